@@ -1,0 +1,36 @@
+from . import datasets as datasets
+from . import laws as laws
+from ._errors import DataError as DataError
+from ._errors import JaxrelError as JaxrelError
+from ._errors import ModelError as ModelError
+from ._fitting import fit as fit
+from ._fitting import fit_many as fit_many
+from ._fitting import load as load
+from .data._batch import Batch as Batch
+from .data._histories import FailureCounts as FailureCounts
+from .data._histories import FailureTimes as FailureTimes
+from .data._histories import MixedFailures as MixedFailures
+from .inference._bootstrap import GoodnessOfFit as GoodnessOfFit
+from .inference._fit import Fit as Fit
+from .inference._fit import Profile as Profile
+from .inference._forecasts import Interval as Interval
+from .inference._functional import estimate as estimate
+from .inference._functional import loglik as loglik
+from .inference._one_step import OneStep as OneStep
+from .inference._simulation import simulate as simulate
+from .inference._status import Status as Status
+from .models._decorators import markov as markov
+from .models._decorators import nhpp as nhpp
+from .models._domains import Faults as Faults
+from .models._domains import Fraction as Fraction
+from .models._domains import NonNegative as NonNegative
+from .models._domains import Positive as Positive
+from .models._domains import Real as Real
+from .models._model import Model as Model
+from .objectives._goldfeld_quandt import GoldfeldQuandt as GoldfeldQuandt
+from .objectives._goldfeld_quandt import goldfeld_quandt as goldfeld_quandt
+from .objectives._least_squares import LeastSquares as LeastSquares
+from .objectives._likelihood import Likelihood as Likelihood
+from .objectives._likelihood import ModifiedScore as ModifiedScore
+
+__version__: str

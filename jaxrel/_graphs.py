@@ -1,0 +1,62 @@
+"""Shrink a traced function before it is differentiated.
+
+Second derivatives multiply every equation by about ten, and JAX spends Python time on each. XLA
+would drop the repeated and unused ones, but only after that time has been spent.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.extend import core
+
+
+def simplified(function: Callable[..., Any], *example: Any) -> tuple[Callable[..., Any], Any]:
+    """The same function, with calls inlined and repeated or unused work gone; and its shapes."""
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
+    equations: list[Any] = []
+    results = _inline(traced.jaxpr, traced.jaxpr.invars, equations, {})
+    needed, kept = {id(result) for result in results}, []
+    for equation in reversed(equations):
+        if equation.effects or any(id(variable) in needed for variable in equation.outvars):
+            kept.append(equation)
+            needed.update(map(id, equation.invars))
+    constants = {v: c for v, c in zip(traced.jaxpr.constvars, traced.consts, strict=True) if id(v) in needed}
+    jaxpr = traced.jaxpr.replace(constvars=list(constants), eqns=kept[::-1], outvars=results)
+
+    def evaluate(*arguments: Any) -> Any:
+        leaves = jax.core.eval_jaxpr(jaxpr, list(constants.values()), *jax.tree.leaves(arguments))
+        return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+    return evaluate, shapes
+
+
+def _inline(jaxpr: Any, inputs: Any, equations: list[Any], known: dict[Any, Any]) -> list[Any]:
+    names = dict(zip(jaxpr.invars, inputs, strict=True))
+
+    def read(atom: Any) -> Any:
+        return atom if isinstance(atom, core.Literal) else names.get(atom, atom)
+
+    for equation in jaxpr.eqns:
+        operands = [read(atom) for atom in equation.invars]
+        if equation.primitive is core.primitives.jit_p and not equation.params["jaxpr"].consts:
+            results = _inline(equation.params["jaxpr"].jaxpr, operands, equations, known)
+        else:
+            key = _identity(equation, operands)
+            if key not in known:
+                known[key] = [core.Var(variable.aval) for variable in equation.outvars]
+                equations.append(equation.replace(invars=operands, outvars=known[key]))
+            results = known[key]
+        names.update(zip(equation.outvars, results, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def _identity(equation: Any, operands: list[Any]) -> Any:
+    """Equal for two equations only if they compute the same thing."""
+    atoms = [(a.aval, a.val.item() if hasattr(a.val, "item") else a.val) if isinstance(a, core.Literal) else a for a in operands]
+    key = (equation.primitive, *atoms, *equation.params.items())
+    try:
+        hash(key)
+    except TypeError:
+        return object()
+    return object() if equation.effects else key

@@ -1,0 +1,1 @@
+"""Failure histories, checks, readers and data sets. Knows nothing of models."""

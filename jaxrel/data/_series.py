@@ -1,0 +1,127 @@
+"""A history as fixed-size arrays: the form in which JAX functions see data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxrel._graphs import simplified
+from jaxrel._typing import Array
+from jaxrel.data._histories import History, Kind
+
+TILE = 32
+
+
+class Rows(NamedTuple):
+    """A run of observations. Each is an interval; for exact times, one that a failure ends."""
+
+    edges: Array
+    seen: Array
+    counts: Array
+    exact: Array
+    weights: Array
+
+    @property
+    def start(self) -> Array:
+        return self.edges[:-1]
+
+    @property
+    def stop(self) -> Array:
+        return self.edges[1:]
+
+
+class Series(NamedTuple):
+    """One padded history or, on the host, many along a leading axis.
+
+    ``edges`` starts at 0 and has one more entry than the other columns. Past ``size`` it goes on
+    in steps of the average length, so that padding is harmless to evaluate. ``seen`` is the
+    number of failures before each interval.
+    """
+
+    edges: Array
+    size: Array
+    failures: Array
+    end: Array
+    counts: Array = None
+    seen: Array = None
+    exact: Array = None
+    covariates: Array = None
+    weights: Array = None
+    # When set, sums stop after this many rows, so one compiled shape costs each length its due.
+    # Reverse-mode autodiff cannot cross such a loop.
+    span: Array = None
+
+    @classmethod
+    def of(cls, history: History) -> Series:
+        """The unpadded series of a history, whose arrays may be traced."""
+        edges = jnp.concatenate([jnp.zeros(1), jnp.asarray(history.times)])
+        size = jnp.asarray(len(history))
+        series = cls(edges, size, size.astype(float), jnp.asarray(history.end, dtype=float))
+        if history.covariates:
+            series = series._replace(covariates=jnp.stack(list(history.covariates.values()), 1))
+        if history.counts is None:
+            return series
+        exact = None if history.exact is None else jnp.asarray(history.exact)
+        return series._replace(exact=exact).with_counts(jnp.asarray(history.counts))
+
+    def with_counts(self, counts: Array) -> Series:
+        found = counts if self.exact is None else counts + self.exact
+        return self._replace(counts=counts, seen=found.cumsum() - found, failures=found.sum())
+
+    @property
+    def kind(self) -> Kind:
+        if self.counts is None:
+            return Kind.TIMES
+        return Kind.COUNTS if self.exact is None else Kind.MIXED
+
+    @property
+    def capacity(self) -> int:
+        return self.edges.shape[-1] - 1
+
+    @property
+    def valid(self) -> Array:
+        """Which rows are data and not padding."""
+        return self.edges.__array_namespace__().arange(self.capacity) < self.size[..., None]
+
+    @property
+    def last(self) -> Array:
+        """The time of the latest failure, or of the latest interval's end."""
+        return self.edges[self.size]
+
+    def take(self, rows: Any) -> Series:
+        return Series(*(None if field is None else field[rows] for field in self))
+
+    def rows(self, first: Array = 0, count: int | None = None) -> Rows:
+        count = count or self.capacity
+
+        def cut(column: Array, extra: int = 0) -> Array:
+            if column is None or count == self.capacity:
+                return column
+            return lax.dynamic_slice_in_dim(column, first, count + extra, allow_negative_indices=False)
+
+        index = jnp.minimum(first + jnp.arange(count), self.size - 1).astype(float)
+        seen = index if self.seen is None else cut(self.seen)
+        return Rows(cut(self.edges, 1), seen, cut(self.counts), cut(self.exact), cut(self.weights))
+
+    def total(self, term: Callable[[Rows], Any]) -> Any:
+        """Sum ``term`` over the observations, which lie along the last axis of what it returns."""
+
+        def part(first: Array, count: int) -> Any:
+            valid = first + jnp.arange(count) < self.size
+            terms = term(self.rows(first, count))
+            return jax.tree.map(lambda value: jnp.where(valid, value, 0.0).sum(axis=-1), terms)
+
+        if self.span is None:
+            return part(0, self.capacity)
+        tile, shapes = simplified(lambda index: part(index * TILE, TILE), self.span)
+        zero = jax.tree.map(jnp.zeros_like, shapes)
+        return lax.fori_loop(
+            0,
+            lax.div(self.span + TILE - 1, TILE),
+            lambda index, sums: jax.tree.map(jnp.add, sums, tile(index)),
+            zero,
+        )

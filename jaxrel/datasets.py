@@ -1,0 +1,48 @@
+"""Real failure data that ship with jaxrel. Each history's ``source`` holds its credit."""
+
+import csv
+from importlib import resources
+
+import numpy as np
+
+from jaxrel._errors import DataError, unknown
+from jaxrel.data._histories import FailureCounts, FailureTimes, History
+
+__all__ = ["load", "names"]
+
+_FOLDER = resources.files("jaxrel.data") / "sets"
+_TABULATED = "as tabulated by J. Liu, Y. Liu and M. Xu"
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return sorted(file.name.removesuffix(".csv") for file in _FOLDER.iterdir())
+
+
+def load(name: str) -> History:
+    """Load a data set.
+
+    Args:
+        name: ``ntds``; ``musa-1`` to ``musa-3``; one of Musa's 16 systems as failure times, such
+            as ``sys1``; or the same as failures per working day, such as ``sys1-daily``.
+    """
+    if name not in names():
+        raise DataError(unknown("data set", name, names()))
+    header, *rows = csv.reader((_FOLDER / f"{name}.csv").read_text("utf-8").splitlines())
+    first, second = np.array(rows, dtype=float).T
+    history: History
+    if header[0] == "gap":
+        history = FailureTimes.from_gaps(first[second == 1], end=first.sum())
+    else:
+        history = FailureCounts(second, times=first)
+    history.source = f"{name}: {history._describe()} ({_credit(name)})"
+    return history
+
+
+def _credit(name: str) -> str:
+    if name == "ntds":
+        return f"days; Naval Tactical Data System, Z. Jelinski and P. B. Moranda, 1972, {_TABULATED}"
+    if name.startswith("musa-"):
+        return f"seconds; J. D. Musa, {_TABULATED}"
+    unit = "working days" if name.endswith("-daily") else "seconds"
+    return f"{unit}; J. D. Musa, Software Reliability Data, DACS, 1979"

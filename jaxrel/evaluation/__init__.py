@@ -1,0 +1,1 @@
+"""Trend tests, backtests, scores, ranking and combining."""

@@ -1,0 +1,1 @@
+"""Fits, intervals, forecasts, simulation and the batching under them."""

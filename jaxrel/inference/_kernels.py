@@ -1,0 +1,194 @@
+"""Run a function of one series over many: vmapped, compiled once, in float64.
+
+Two things keep compilation rare. A kernel's loops take their lengths at run time, so one shape
+serves every batch size and, within a factor of 8, every length. And small jobs get code that is
+quick to compile, while only large ones wait for code that is quick to run.
+"""
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxrel._typing import Array
+from jaxrel.data._batch import Batch
+from jaxrel.data._series import Series
+from jaxrel.inference import _cache
+
+T = TypeVar("T")
+_CHUNK = 2**20  # padded observations that one thread holds at a time
+_HEAVY = 150_000  # observations from which optimised code repays its compilation
+_FAST = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+_QUICK = _FAST | {"xla_backend_optimization_level": 0}
+
+_compiled: dict[Any, Any] = {}
+_locks: dict[Any, threading.Lock] = {}
+
+
+class Chunk(NamedTuple):
+    """Series of one kind and one padded width, with their places in the batch."""
+
+    rows: Array
+    series: Series
+    heavy: bool = False
+    device: Any = None
+
+    def run(self, function: Callable[..., Array], static: tuple[Any, ...], which: Array, *arrays: Array) -> Array:
+        """``function(*static, series, *arrays)``, a vector, for each of ``which``, batch last.
+
+        The function is traced once for each value of ``static``.
+        """
+        device = self.device or jax.local_devices()[0]
+        width = max((2**16 if self.heavy else 2**15) // self.series.capacity, 1)
+        fields = [(k, field) for k, field in enumerate(self.series) if field is not None]
+        buffers = [_aligned((width, *field.shape[1:]), field.dtype) for _, field in fields]
+        buffers += [_aligned((width, *array.shape[:-1]), np.dtype(float)) for array in arrays]
+        layout = tuple(k for k, _ in fields)
+        key = (function, static, layout, tuple(b.shape for b in buffers), self.heavy)
+        parts = []
+        with double_precision():
+            kernel = _compiled.get((key, device)) or _compile(key, device, buffers)
+            for first in range(0, max(len(which), 1), width):
+                part = slice(first, first + width)
+                count = len(which[part])
+                for buffer, (_, field) in zip(buffers, fields, strict=False):
+                    field.take(which[part], axis=0, out=buffer[:count], mode="clip")
+                for buffer, array in zip(buffers[len(fields) :], arrays, strict=True):
+                    buffer[:count] = array[..., part].T
+                if self.heavy:  # idle lanes repeat a real one, or its loops might never end
+                    for buffer in buffers:
+                        buffer[count : count + 32] = buffer[0]
+                parts.append(np.asarray(kernel(np.int64(count), *buffers))[:count])
+        return np.concatenate(parts).T.copy()
+
+    @property
+    def all(self) -> Array:
+        return np.arange(len(self.rows))
+
+
+def over_chunks(
+    batch: Batch, work: Callable[[Chunk], T], rows: Array = None, repeats: float = 1
+) -> list[tuple[Array, T]]:
+    """Do ``work`` on each chunk of a batch, across the cores and the JAX devices.
+
+    ``repeats`` is how many fits' worth of work each series takes.
+    """
+    rows = np.arange(len(batch)) if rows is None else rows
+    stored = (batch._size + batch._ahead)[rows]
+    heavy = bool((stored + 32).sum() * repeats > _HEAVY)
+    least = 256 if heavy else 1024  # a large job pays for copying padding; a small one, for compiling
+    capacity = least * 8 ** np.ceil(np.log2(np.maximum(stored / least, 1)) / 3).astype(int)
+    group = capacity * 4 + batch._kind[rows]
+    devices = jax.local_devices()
+    workers = max(cores(), len(devices)) if heavy else 1
+    plans = []
+    for code in np.unique(group):
+        members = rows[group == code]
+        members = members[np.argsort(batch._size[members], kind="stable")]
+        pieces = workers * -(-len(members) * (code // 4) // (_CHUNK * workers))
+        plans += [(part, int(code // 4)) for part in np.array_split(members, min(pieces, len(members)))]
+
+    def do(place: int) -> tuple[Array, T]:
+        part, width = plans[place]
+        with np.errstate(all="ignore"):
+            device = devices[place % len(devices) if heavy else 0]
+            return part, work(Chunk(part, batch._padded(part, width), heavy, device))
+
+    return side_by_side(do, range(len(plans)), workers)
+
+
+def gather(results: list[tuple[Array, Array]], size: int, shape: tuple[int, ...] = ()) -> Array:
+    """Put chunks' results, batch last, back in the batch's order. Series left out get NaN."""
+    whole = np.full((*(results[0][1].shape[:-1] if results else shape), size), np.nan)
+    for rows, values in results:
+        whole[..., rows] = values
+    return whole
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def side_by_side(function: Callable[[Any], T], items: Iterable[Any], workers: int = 0) -> list[T]:
+    """Map over threads. XLA lets go of the interpreter while it compiles or runs."""
+    items = list(items)
+    workers = min(workers or cores(), len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(workers)
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def double_precision() -> Iterator[None]:
+    """The JAX settings that the formulas assume, for this thread and this block alone."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.debug_nans(False):
+        yield
+
+
+def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An array that XLA can read in place."""
+    size = int(np.multiply.reduce(shape)) * dtype.itemsize
+    raw = np.empty(size + 64, dtype=np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _compile(key: Any, device: Any, buffers: list[Array]) -> Any:
+    function, static, layout, shapes, heavy = key
+    with _locks.setdefault((key, device), threading.Lock()):
+        if (key, device) in _compiled:
+            return _compiled[key, device]
+        place = jax.sharding.SingleDeviceSharding(device)
+        specs = [jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=place) for a in (np.int64(0), *buffers)]
+        batched = jax.jit(_batched(function, static, layout, min(32, len(buffers[0])) if heavy else 1))
+        names = [getattr(item, "_token", None) or repr(item) for item in static]
+        # Our own code is known by its name. Anyone else's is known by what it traces to.
+        lowered = batched.lower(*specs) if any("user " in n or " at 0x" in n for n in names) else None
+        name = lowered.as_text() if lowered else f"{function.__module__}.{function.__name__} {names}"
+        name += f" {layout} {shapes} {heavy}"
+        kernel = _cache.load(name, device)
+        if kernel is None:
+            lowered = lowered or batched.lower(*specs)
+            try:
+                kernel = lowered.compile(compiler_options=_FAST if heavy else _QUICK)
+            except jax.errors.JaxRuntimeError:  # an XLA that no longer has these options
+                kernel = lowered.compile()
+            _cache.store(name, device, kernel)
+        _compiled[key, device] = kernel
+        return kernel
+
+
+def _batched(function: Callable[..., Array], static: Any, layout: Any, lanes: int) -> Callable[..., Array]:
+    """Loop over groups of lanes small enough to stay in the processor's cache."""
+
+    def one(span: Array, *arrays: Array) -> Array:
+        fields = {Series._fields[k]: array for k, array in zip(layout, arrays, strict=False)}
+        return jnp.ravel(function(*static, Series(**fields, span=span), *arrays[len(layout) :]))
+
+    @jax.jit
+    def group(first: Array, *arrays: Array) -> Array:
+        parts = [lax.dynamic_slice_in_dim(a, first, lanes, allow_negative_indices=False) for a in arrays]
+        span = parts[layout.index(Series._fields.index("size"))].max()
+        if lanes == 1:
+            return one(span, *(part[0] for part in parts))[None]
+        return jax.vmap(lambda *parts: one(span, *parts))(*parts)
+
+    def kernel(count: Array, *arrays: Array) -> Array:
+        def fill(index: Array, out: Array) -> Array:
+            return lax.dynamic_update_slice_in_dim(out, group(index * lanes, *arrays), index * lanes, 0)
+
+        blank = jnp.zeros((len(arrays[0]), group.eval_shape(count, *arrays).shape[1]))
+        return lax.fori_loop(0, (count + lanes - 1) // lanes, fill, blank)
+
+    return kernel

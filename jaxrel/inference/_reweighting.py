@@ -1,0 +1,75 @@
+"""Least squares on the engine: choose the weights, with a first fit where they need one."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxrel._typing import Array
+from jaxrel.data._series import Series
+from jaxrel.inference._engine import Optima
+from jaxrel.inference._kernels import Chunk
+from jaxrel.inference._problem import toward_limit
+from jaxrel.inference._status import CODES, Status
+from jaxrel.models._model import Model
+from jaxrel.objectives._goldfeld_quandt import points_needed, test_rows
+from jaxrel.objectives._least_squares import LeastSquares, fitted, observed_on_host
+from jaxrel.objectives._weights import FROM_FIT, from_data, usable
+from jaxrel.solvers._newton import put, take
+
+_ROUNDS = 200
+
+
+def fitted_rows(model: Model, chunk: Chunk, which: Array, points: Array) -> Array:
+    bare = chunk._replace(series=chunk.series._replace(weights=None))
+    return bare.run(_fitted, (model,), which, toward_limit(model._axes, points)).T
+
+
+def _fitted(model: Model, series: Series, point: Array) -> Array:
+    return fitted(model._at(point, series), series.rows())
+
+
+def solve_weighted(
+    model: Model, objective: LeastSquares, chunk: Chunk, free: Array, longest: int,
+    solve: Callable[[Chunk, Array], Optima],
+) -> tuple[Optima, Array, Array]:  # fmt: skip
+    """The optima, the weights that they minimise, and the gate's test."""
+    series, scheme = chunk.series, objective.weights
+    observed = observed_on_host(series)
+    weights = usable(np.ones(observed.shape), 1.0, series, observed)
+    test = np.full((3, len(weights)), np.nan)
+
+    def refit(which: Array, raw: Array, power: float) -> Optima:
+        weights[which] = usable(raw, power, series.take(which), observed[which])
+        part = series._replace(weights=weights).take(which)
+        return solve(chunk._replace(rows=chunk.rows[which], series=part), which)
+
+    from_fit = FROM_FIT.get(scheme) if isinstance(scheme, str) else None
+    given = weights if from_fit or scheme is None else from_data(scheme, series, longest)
+    if not from_fit and objective.gate is None:
+        return refit(chunk.all, given, 1.0 if scheme is None else objective.power), weights, test
+
+    optima = refit(chunk.all, weights, 1.0)
+    which = np.flatnonzero(optima.code <= CODES[Status.AT_LIMIT])
+    means = fitted_rows(model, chunk, which, optima.point[:, which])
+    if objective.gate is not None:
+        test[:, which] = test_rows(observed[which] - means, series.size[which], free[which])
+        for row in which[np.isnan(test[2, which])]:
+            needed = points_needed(free[row])
+            optima.reason[row] = f"It is unweighted: the Goldfeld-Quandt test needs {needed} points."
+        rejected = (test[2, which] < objective.gate) & (scheme is not None)
+        which, means = which[rejected], means[rejected]
+    for _ in range(_ROUNDS):
+        if not which.size:
+            break
+        raw = from_fit(series, observed[which], means) if from_fit else given[which]
+        put(optima, which, refit(which, raw, objective.power))
+        if not objective.iterate:
+            break
+        new = fitted_rows(model, chunk, which, take(optima.point, which))
+        moving = ((np.abs(new / means - 1) > 1e-8) & series.valid[which]).any(axis=1)
+        # Half a step in the logs, because the plain iteration can swing between two fits for ever.
+        which, means = which[moving], np.sqrt(new * means)[moving]
+    else:
+        optima.code[which] = CODES[Status.NOT_CONVERGED]
+        optima.reason[which] = "The iterated weights did not settle."
+    return optima, weights, test

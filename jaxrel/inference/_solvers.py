@@ -1,0 +1,48 @@
+"""What ``solver=`` can be, and how each choice searches from a start."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrel._errors import JaxrelError, check_choice
+from jaxrel._typing import Array
+from jaxrel.data._series import Series
+from jaxrel.inference._engine import Polish, newton
+from jaxrel.inference._kernels import Chunk
+from jaxrel.inference._problem import Problem
+from jaxrel.objectives._least_squares import LeastSquares, residuals
+from jaxrel.objectives._objective import Objective
+from jaxrel.solvers._foreign import BY_NAME, LevenbergMarquardt, Optax
+from jaxrel.solvers._newton import Box, Jet, Solution, minimize
+
+
+def polisher(solver: Any, objective: Objective) -> Polish:
+    if solver is None or isinstance(solver, str):
+        check_choice("solver", solver or "newton", ["newton", *BY_NAME])
+        if solver not in BY_NAME:
+            return newton
+        solver = BY_NAME[solver]
+    elif hasattr(solver, "init") and hasattr(solver, "update"):
+        solver = Optax(solver)
+    else:
+        raise JaxrelError(f"A solver is a name, an optax optimiser or OneStep, not {solver!r}.")
+    if isinstance(solver, LevenbergMarquardt) and not isinstance(objective, LeastSquares):
+        raise JaxrelError("Levenberg-Marquardt needs residuals: pass objective=LeastSquares().")
+
+    def polish(problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, first: Jet) -> Solution:
+        if len(start):
+            end = chunk.run(_minimize, (problem, solver), which, start, *box)
+            end = np.clip(np.where(np.isnan(end), start, end), *box)
+            start = np.where(end - box.lower < 1e-7, box.lower, np.where(box.upper - end < 1e-7, box.upper, end))
+        # The status comes from our own check of the point, whatever the solver claims.
+        return minimize(lambda lanes, at: problem.evaluate(chunk, which[lanes], at)[0], start, box, iterations=0)
+
+    return polish
+
+
+def _minimize(problem: Problem, solver: Any, series: Series, start: Array, lower: Array, upper: Array) -> Array:
+    def function(point: Array) -> Array:
+        loss, process = problem.solved(point, series._replace(span=None))
+        return residuals(process) if isinstance(solver, LevenbergMarquardt) else loss
+
+    return solver.minimize(function, start, Box(lower, upper))

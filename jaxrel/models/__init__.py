@@ -1,0 +1,1 @@
+"""The decorators, the parameter domains and the catalogue of models."""

@@ -1,0 +1,139 @@
+"""Processes whose hazard depends on the failures so far."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._typing import Array
+from jaxrel.data._histories import Kind
+from jaxrel.models._process import Moment, Process, Spread, slope
+
+_STEPS = 48
+_LOG_GAPS = np.arange(-24.0, 24.0, 0.25)
+
+
+class Markov(Process):
+    """The model's function is the hazard accumulated by time t, were i failures behind."""
+
+    def cumulative(self, t: Array, seen: Array) -> Array:
+        return self.model._function(t, seen, **self.arguments) * jnp.exp(self.log_factor)
+
+    def clock(self, at: Moment) -> Array:
+        return at.time
+
+    def hazard(self, at: Moment) -> Array:
+        t, seen = jnp.broadcast_arrays(self.clock(at), at.seen)
+        return slope(lambda t: self.cumulative(t, seen), t)[1]
+
+    def log_size(self) -> Array:
+        return jnp.log(self.cumulative(self.series.end, (self.series.failures - 1) / 2))
+
+    def log_hazard(self, at: Moment) -> Array:
+        return jnp.log(self.hazard(at))
+
+    def exposure(self, since: Moment, wait: Array) -> Array:
+        t = self.clock(since)
+        before = self.cumulative(jnp.where(t > 0, t, self.series.end), since.seen)
+        after = self.cumulative(jnp.where(t + wait > 0, t + wait, self.series.end), since.seen)
+        return jnp.where(t + wait > 0, after, 0.0) - jnp.where(t > 0, before, 0.0)
+
+    def log_compensator(self) -> Array:
+        series = self.series
+        past = series.total(
+            lambda rows: self.exposure(Moment(rows.start, rows.seen, rows.start), rows.stop - rows.start)
+        )
+        since = Moment(series.last, series.failures, series.last)
+        return jnp.log(past + self.exposure(since, series.end - series.last))
+
+    def pace(self, t: Array, seen: Array) -> Array:
+        """The rate at which failures come on average, in a given state."""
+        return jnp.maximum(self.hazard(Moment(t, seen, t)), 0.0)
+
+    def count(self, since: Moment, wait: Array) -> Spread:
+        """Integrate the equations of the mean and the variance, to second order, in log time."""
+        unit = self.series.end / self.series.failures
+        step = jnp.log1p(wait / unit) / _STEPS
+
+        def change(u: Array, state: Array) -> Array:
+            t, (mean, variance) = since.time + unit * jnp.expm1(u), state
+            (rate, fall), (_, bend) = slope(
+                lambda seen: slope(lambda seen: self.pace(t, seen), seen), since.seen + mean
+            )
+            rate = jnp.maximum(rate + bend * variance / 2, 0.0)
+            return unit * jnp.exp(u) * jnp.stack([rate, rate + 2 * fall * variance])
+
+        def runge_kutta(index: Array, state: Array) -> Array:
+            def stage(previous: Array, lead: Array) -> tuple[Array, Array]:
+                return (change((index + lead) * step, state + lead * step * previous),) * 2
+
+            stages = jax.lax.scan(stage, 0 * state, jnp.array([0.0, 0.5, 0.5, 1.0]))[1]
+            return jnp.maximum(state + step * jnp.array([1, 2, 2, 1]) @ stages / 6, 0.0)
+
+        mean, variance = jax.lax.fori_loop(0, _STEPS, runge_kutta, jnp.zeros(2))
+        return Spread(mean, variance, 1.0)
+
+    def _after(self, since: Moment, wait: Array) -> Moment:
+        """Where the average history stands after ``wait``."""
+        last = jnp.where(wait > 0, since.time + wait, since.last)
+        return Moment(since.time + wait, since.seen + self.count(since, wait).mean, last)
+
+    def intensity(self, since: Moment, wait: Array) -> Array:
+        after = self._after(since, wait)
+        return jnp.where(wait > 0, self.pace(after.time, after.seen), self.hazard(since))
+
+    def mission_exposure(self, wait: Array, mission: Array) -> Array:
+        return self.exposure(self._after(self.now, wait), mission)
+
+    def remaining(self) -> Array:
+        name = self.model._fault_count
+        return self.arguments[name] - self.series.failures if name else jnp.array(jnp.inf)
+
+
+class PerFault(Markov):
+    """Faults fail independently, so the hazard is (faults − i) times that of one fault."""
+
+    @staticmethod
+    def takes(kind: Kind) -> bool:
+        return kind != Kind.MIXED
+
+    @property
+    def faults(self) -> Array:
+        return self.arguments[str(self.model._fault_count)]
+
+    def fault_exposure(self, t: Array, wait: Array) -> Array:
+        return self.exposure(Moment(t, 0.0, t), wait) / self.faults
+
+    def count(self, since: Moment, wait: Array) -> Spread:
+        chance = -jnp.expm1(-self.fault_exposure(since.time, wait))
+        mean = (self.faults - since.seen) * chance
+        return Spread(mean, mean * (1 - chance), 1 - 2 * chance)
+
+    def intensity(self, since: Moment, wait: Array) -> Array:
+        hazard = self.hazard(since._replace(time=since.time + wait))
+        return hazard * jnp.exp(-self.fault_exposure(since.time, wait))
+
+    def mission_exposure(self, wait: Array, mission: Array) -> Array:
+        end = self.series.end
+        during = self.fault_exposure(end + wait, mission)
+        strikes = -jnp.exp(-self.fault_exposure(end, wait)) * jnp.expm1(-during)
+        each = jnp.where(wait > 0, -jnp.log1p(-jnp.minimum(strikes, 1 - 1e-16)), during)
+        return self.remaining() * each
+
+
+class Renewing(Markov):
+    """The clock starts again at each failure."""
+
+    def clock(self, at: Moment) -> Array:
+        return at.time - at.last
+
+    def log_size(self) -> Array:
+        found = self.series.failures
+        return jnp.log(found * self.cumulative(self.series.end / found, (found - 1) / 2))
+
+    def mean_gap(self, since: Moment) -> Array:
+        gaps = self.series.end / self.series.failures * np.exp(_LOG_GAPS)
+        exposure = jnp.maximum(self.cumulative(gaps, jnp.asarray(since.seen)[..., None]), 0.0)
+        return (gaps * jnp.exp(-exposure)).sum(axis=-1) * (_LOG_GAPS[1] - _LOG_GAPS[0])
+
+    def pace(self, t: Array, seen: Array) -> Array:
+        return 1 / self.mean_gap(Moment(t, seen, t))

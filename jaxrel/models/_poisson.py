@@ -1,0 +1,128 @@
+"""Processes whose hazard depends on the time alone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxrel._typing import Array, Params
+from jaxrel.data._histories import Kind
+from jaxrel.data._series import Series
+from jaxrel.models._laws import Identity, Share
+from jaxrel.models._process import Moment, Process, Spread, slope
+
+if TYPE_CHECKING:
+    from jaxrel.models._model import Model
+
+
+class Poisson(Process):
+    """An NHPP. All follows from `log_intensity` and `log_masses`."""
+
+    logged = True
+
+    @staticmethod
+    def takes(kind: Kind) -> bool:
+        return True
+
+    def log_intensity(self, t: Array) -> Array:
+        raise NotImplementedError
+
+    def log_masses(self, edges: Array) -> Array:
+        """The log of the failures expected between neighbouring times."""
+        raise NotImplementedError
+
+    def log_size(self) -> Array:
+        return self.log_masses(jnp.stack([0.0, self.series.end]))[0]
+
+    def log_compensator(self) -> Array:
+        return self.log_size()
+
+    def log_hazard(self, at: Moment) -> Array:
+        return self.log_intensity(at.time)
+
+    def exposure(self, since: Moment, wait: Array) -> Array:
+        passes = since.time + wait > since.time
+        edges = jnp.stack([since.time, since.time + jnp.where(passes, wait, self.series.end)])
+        return jnp.where(passes, jnp.exp(self.log_masses(edges)[0]), 0.0)
+
+    def count(self, since: Moment, wait: Array) -> Spread:
+        mean = self.exposure(since, wait)
+        return Spread(mean, mean, 1.0)
+
+    def intensity(self, since: Moment, wait: Array) -> Array:
+        return jnp.exp(self.log_intensity(since.time + wait))
+
+    def mission_exposure(self, wait: Array, mission: Array) -> Array:
+        return self.exposure(self.now._replace(time=self.series.end + wait), mission)
+
+
+class MeanValue(Poisson):
+    """The model's function is the mean value itself."""
+
+    def evaluate(self, t: Array, arguments: Params) -> Any:
+        return self.model._function(t, **arguments)
+
+    def share(self, t: Array) -> Share:
+        value = self.evaluate(t, self.arguments)
+        return value if isinstance(value, Share) else Share(Identity(), value)
+
+    def _standard(self, t: Array) -> tuple[Any, Array, Array, Array]:
+        """The law, its anchor, the offsets at ``t``, and where its variable is minus infinity."""
+        law, first = self.share(jnp.zeros(()))
+        value = self.share(jnp.where(t > 0, t, self.series.end)).value
+        if isinstance(law, Identity):
+            return law, 0.0, jnp.where(t > 0, value, 0.0), False
+        first = jax.lax.stop_gradient(first)
+        near = jax.lax.stop_gradient(jnp.clip(law._location, first, self.share(self.series.end).value))
+        value = jnp.where(t > 0, value, jnp.where(jnp.isfinite(first), first, near))
+        anchor, offsets = (near - law._location) / law._scale, (value - near) / law._scale
+        return law, anchor, offsets, (t <= 0) & ~jnp.isfinite(first)
+
+    def log_intensity(self, t: Array) -> Array:
+        law, anchor, offset, unbounded = self._standard(t)
+        rise = slope(lambda t: self.share(t).value, t)[1]
+        log_density = law._density(anchor, offset) + jnp.log(rise) - jnp.log(law._scale)
+        return jnp.where(unbounded, jnp.nan, log_density + self.log_factor)
+
+    def log_masses(self, edges: Array) -> Array:
+        law, anchor, offsets, unbounded = self._standard(edges)
+        if unbounded is False:
+            return law._masses(anchor, offsets) + self.log_factor
+        # Only the first edge can be time 0, so its stand-in need only keep the order.
+        offsets = jnp.where(unbounded, offsets[1] - 1, offsets)
+        below = law._tails(anchor, offsets)[0]
+        return jnp.where(unbounded[:-1], below[1:], law._masses(anchor, offsets)) + self.log_factor
+
+    def remaining(self) -> Array:
+        far, further = (self.exposure(self.now, self.series.end * 10.0**k) for k in (20, 40))
+        return jnp.where(further < far * (1 + 1e-6), jnp.log(further), jnp.inf)
+
+
+class ShareFound(MeanValue):
+    """The model's function is the share of all faults found, and ``faults`` multiplies it."""
+
+    def __init__(self, model: Model, params: Params, series: Series) -> None:
+        super().__init__(model, params, series)
+        faults = self.arguments.pop("faults")
+        if not model._multiplier:
+            self.log_factor = jnp.log(faults) - self._log_beyond(jnp.zeros(()))
+
+    def _log_beyond(self, t: Array) -> Array:
+        law, anchor, offset, unbounded = self._standard(t)
+        below, above = law._tails(anchor, offset)
+        if unbounded is False:
+            return above + self.log_factor
+        return jnp.where(unbounded, jnp.logaddexp(below, above), above) + self.log_factor
+
+    def params(self) -> Params:
+        return {"faults": jnp.exp(self.log_parameter("faults")), **self.arguments}
+
+    def log_parameter(self, name: str) -> Array:
+        if name == "faults":
+            return self._log_beyond(jnp.zeros(()))
+        return jnp.log(self.arguments[name])
+
+    def remaining(self) -> Array:
+        return self._log_beyond(self.series.end)

@@ -1,0 +1,125 @@
+"""A model at given parameters, beside its data: a counting process.
+
+Likelihoods, least squares, forecasts and the simulator ask a process for its hazard and its
+cumulative hazard, and never which model it is.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from jaxrel._typing import Array, Params
+from jaxrel.data._histories import Kind
+from jaxrel.data._series import Series
+
+if TYPE_CHECKING:
+    from jaxrel.models._model import Model
+
+
+class Moment(NamedTuple):
+    """A time in a history: the failures so far, and when the latest came."""
+
+    time: Array
+    seen: Array
+    last: Array
+
+
+class Spread(NamedTuple):
+    """A count's mean, variance, and third central moment over the variance."""
+
+    mean: Array
+    variance: Array
+    lean: Array
+
+
+def slope(function: Callable[[Array], Any], at: Array) -> tuple[Any, Any]:
+    """An elementwise function's value and derivative."""
+    at = jnp.asarray(at, dtype=float)
+    return jax.jvp(function, (at,), (jnp.ones_like(at),))
+
+
+class Process:
+    """The hazard is the model's function's, times ``exp(log_factor)``."""
+
+    # Whether quantities that cannot be 0 are best handled as logs, because they can be huge.
+    logged = False
+
+    def __init__(self, model: Model, params: Params, series: Series) -> None:
+        self.model, self.series = model, series
+        self.arguments = dict(params)
+        self.log_factor: Array = 0.0
+        if name := model._multiplier:
+            self.arguments[name] = model.domains[name]._in_units(1.0, series.end)
+
+    @staticmethod
+    def takes(kind: Kind) -> bool:
+        return kind == Kind.TIMES
+
+    @property
+    def now(self) -> Moment:
+        return Moment(self.series.end, self.series.failures, self.series.last)
+
+    def scaled(self, log_factor: Array) -> Self:
+        scaled = copy.copy(self)
+        scaled.log_factor = self.log_factor + log_factor
+        return scaled
+
+    def params(self) -> Params:
+        """The parameters, with the factor folded into the multiplier."""
+        params = dict(self.arguments)
+        if name := self.model._multiplier:
+            # The hazard goes as a power of the multiplier; doubling it shows which.
+            doubled = copy.copy(self)
+            doubled.arguments = params | {name: 2 * params[name]}
+            power = (doubled.log_size() - self.log_size()) / jnp.log(2.0)
+            params[name] = params[name] * jnp.exp(self.log_factor / power)
+        return {name: params[name] for name in self.model.domains}
+
+    def log_parameter(self, name: str) -> Array:
+        return jnp.log(self.params()[name])
+
+    def log_size(self) -> Array:
+        """The log of roughly how many failures the test period should hold."""
+        raise NotImplementedError
+
+    def log_hazard(self, at: Moment) -> Array:
+        raise NotImplementedError
+
+    def exposure(self, since: Moment, wait: Array) -> Array:
+        """The hazard accumulated while ``wait`` passes without a failure."""
+        raise NotImplementedError
+
+    def log_compensator(self) -> Array:
+        """The log of the hazard accumulated over the whole history."""
+        raise NotImplementedError
+
+    def mean_gap(self, since: Moment) -> Array:
+        """The mean time to failure: one over the hazard, which is exact while that is constant.
+
+        A hazard can be 0 or infinite at time 0, so the first gap takes it from its middle.
+        """
+        first = self.series.edges[1]
+        early = jnp.where(first > 0, first, self.series.end / self.series.failures) / 2
+        at = since._replace(time=jnp.where(since.time > 0, since.time, early))
+        return jnp.exp(-self.log_hazard(at))
+
+    def count(self, since: Moment, wait: Array) -> Spread:
+        """The number of failures in the next ``wait``."""
+        raise NotImplementedError
+
+    def intensity(self, since: Moment, wait: Array) -> Array:
+        """The hazard expected after ``wait``, with failures and fixes going on meanwhile."""
+        raise NotImplementedError
+
+    def mission_exposure(self, wait: Array, mission: Array) -> Array:
+        """Minus the log chance that a mission which starts after ``wait`` has no failure."""
+        raise NotImplementedError
+
+    def remaining(self) -> Array:
+        """The faults left, as a log if ``logged``."""
+        raise NotImplementedError

@@ -1,0 +1,97 @@
+"""Special functions that keep their precision, and that of two derivatives, in far tails."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._typing import Array
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_STIRLING = [1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12]
+_MILLS = [(-1.0) ** k * math.prod(range(1, 2 * k, 2)) for k in range(6, -1, -1)]
+_SHIFT = 8  # Stirling's series reaches rounding error from here on
+
+
+def _horner(coefficients: list[float], x: Array) -> Array:
+    total = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = total * x + coefficient
+    return total
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 − exp(−x)), for x > 0."""
+    return jnp.log(-jnp.expm1(-x))
+
+
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x))."""
+    return jnp.where(x > 0, x, 0.0) + jnp.log1p(jnp.exp(jnp.where(x > 0, -x, x)))
+
+
+def log_cloglog(x: Array) -> Array:
+    """log(1 − exp(−exp(x)))."""
+    return jnp.where(x < -40, x, log1mexp(jnp.exp(jnp.clip(x, -41.0, 6.0))))
+
+
+def log1p_over(t: Array, decay: Array) -> Array:
+    """log(1 + decay·t)/decay, which is t at decay = 0."""
+    x = decay * t
+    small = x < 1e-4
+    safe = jnp.where(small, 1.0, x)
+    series = _horner([1 / 5, -1 / 4, 1 / 3, -1 / 2, 1.0], x)
+    return jnp.where(small, t * series, jnp.log1p(safe) / jnp.where(small, 1.0, decay))
+
+
+def log_mills(x: Array) -> Array:
+    """The log of the normal tail beyond x ≥ 0 over the normal density at x."""
+    far = x > 25
+    near, distant = jnp.where(far, 25.0, x), jnp.where(far, x, 25.0)
+    direct = jax.lax.erfc(near / math.sqrt(2)) * math.sqrt(math.pi / 2)
+    ratio = jnp.where(far, _horner(_MILLS, distant**-2) / distant, direct)
+    return jnp.log(ratio) + jnp.where(far, 0.0, near**2 / 2)
+
+
+def _stirling(x: Array) -> Array:
+    return _horner(_STIRLING, x**-2) / x
+
+
+def log_gamma(x: Array) -> Array:
+    """log Γ(x), with derivatives that are far cheaper to compile than the polygammas."""
+    y = x + _SHIFT
+    shifted = (y - 0.5) * jnp.log(y) - y + math.log(2 * math.pi) / 2 + _stirling(y)
+    return shifted - jnp.log(math.prod(x + k for k in range(_SHIFT)))
+
+
+def log_falling(total: Array, taken: Array) -> Array:
+    """log of total·(total − 1)···(total − taken + 1), exact also for a huge total."""
+    left = total - taken + 1
+    low, high = left + _SHIFT, total + 1 + _SHIFT
+    shifted = (low - 0.5) * jnp.log1p(taken / low) + taken * (jnp.log(high) - 1)
+    shift = jnp.log(math.prod(1 + taken / (left + k) for k in range(_SHIFT)))
+    return shifted + _stirling(high) - _stirling(low) - shift
+
+
+def log_gamma_tail(shape: Array, log_x: Array) -> tuple[Array, Array]:
+    """One incomplete gamma function, not regularised, and whether it is the upper one.
+
+    Quadrature over the range where the integrand exceeds e⁻³⁶ has no loop, and so has every
+    derivative in ``shape``. ``jax.scipy.special.gammainc`` lacks the second.
+    """
+    x = jnp.exp(log_x)
+    upper = x > shape + 1
+    a, y = jax.lax.stop_gradient((shape, x))
+    linear = 2 * jnp.abs(a + 1 - y) - 36
+    below = (jnp.sqrt(linear**2 + 288 * (a + 1)) - linear) / (2 * (a + 1))
+    above = 72 / (jnp.abs(y - a) + jnp.sqrt((y - a) ** 2 + 72 * y))
+    for _ in range(2):
+        above = jnp.minimum(above, jnp.log1p((36 + a * above) / y))
+    half = jnp.where(upper, above, -below) / 2
+    s = half[..., None] * (_NODES + 1)
+    power = jnp.where(upper, shape, shape + 1)
+    integrand = jnp.exp(power[..., None] * s - x[..., None] * jnp.expm1(s))
+    integral = jnp.abs(half) * (integrand * _WEIGHTS).sum(axis=-1)
+    factor = jnp.where(upper, integral, (1 + x * integral) / shape)
+    return shape * log_x - x + jnp.log(factor), upper

@@ -1,0 +1,1 @@
+"""Kernel, regression and local-rate predictors."""

@@ -1,0 +1,121 @@
+"""Least squares: gaps against the model's mean gap, or cumulative counts against its mean value."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._errors import JaxrelError, ModelError, check_choice, check_share
+from jaxrel._typing import Array
+from jaxrel.data._histories import Kind
+from jaxrel.data._series import Rows, Series
+from jaxrel.models._markov import Renewing
+from jaxrel.models._model import Model
+from jaxrel.models._poisson import Poisson
+from jaxrel.models._process import Moment, Process
+from jaxrel.objectives._objective import Objective
+from jaxrel.objectives._weights import FROM_DATA, FROM_FIT, checked_weights
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares(Objective):
+    """Minimise Σ wᵢ(observedᵢ − fittedᵢ)², after Liu, Liu and Xu.
+
+    Attributes:
+        weights: None for equal weights; a name; one weight for each observation; or a function
+            ``f(index, times)`` of one series' 1, 2, ... and times, that returns them. The names
+            are ``"mean-gap"``, ``"index"``, ``"sqrt-index"`` and ``"time"``, each also with the
+            prefix ``"inverse-"``; and ``"optimal"`` (1/variance) and
+            ``"inverse-squared-residual"``, which are taken from a first, unweighted fit.
+        power: Raise the weights to this: 2 for the paper's squares, or β with ``"index"``.
+        iterate: Refit with ``"optimal"`` weights until they settle, and not only once.
+        gate: Use the weights only where the Goldfeld-Quandt test rejects equal variances at this
+            significance, such as 0.05.
+    """
+
+    weights: str | Callable[[Array, Array], Any] | Any = None
+    power: float = 1.0
+    iterate: bool = False
+    gate: float | None = None
+    _name = "least squares"
+
+    def __post_init__(self) -> None:
+        named = self.weights if isinstance(self.weights, str) else None
+        if named is not None:
+            check_choice("weighting", named, [*FROM_DATA, *FROM_FIT])
+        elif self.weights is not None and not callable(self.weights):
+            object.__setattr__(self, "weights", checked_weights(self.weights))
+        if not np.isfinite(self.power):
+            raise JaxrelError(f"power must be finite, but is {self.power}.")
+        if self.iterate and named != "optimal":
+            raise JaxrelError('Only weights="optimal" can be iterated.')
+        if self.gate is not None:
+            check_share("gate", self.gate)
+
+    def _require(self, model: Model, kind: Kind) -> None:
+        if kind == Kind.MIXED:
+            raise ModelError("Least squares takes times or counts, but not a mixture.")
+        model._require(kind)
+
+    @property
+    def _core(self) -> "Squares":
+        return Squares()
+
+
+@dataclass(frozen=True)
+class Squares(Objective):
+    """Half the weighted sum of squares, with the weights that the series carries."""
+
+    def _loss(self, process: Process) -> Array:
+        return process.series.total(lambda r: r.weights * (observed(r) - fitted(process, r)) ** 2) / 2
+
+    def _concentrates(self, model: Model, kind: Kind) -> bool:
+        if kind == Kind.TIMES:
+            return not issubclass(model._process, Renewing)
+        return issubclass(model._process, Poisson)
+
+    def _concentrated(self, process: Process) -> tuple[Array, Array]:
+        series = process.series
+        # At about the right level first, so that nothing overflows when it is squared.
+        shift = jnp.log(series.failures) - process.log_size()
+
+        def products(rows: Rows) -> tuple[Array, ...]:
+            y, mean = observed(rows), fitted(process.scaled(shift), rows)
+            return rows.weights * y * y, rows.weights * y * mean, rows.weights * mean * mean
+
+        yy, ym, mm = series.total(products)
+        sign = -1 if series.kind == Kind.TIMES else 1
+        return (yy - ym * (ym / mm)) / 2, shift + sign * jnp.log(ym / mm)
+
+
+def observed(rows: Rows) -> Array:
+    return rows.stop - rows.start if rows.counts is None else rows.seen + rows.counts
+
+
+def observed_on_host(series: Series) -> Array:
+    return np.diff(series.edges) if series.counts is None else series.seen + series.counts
+
+
+def fitted(process: Process, rows: Rows) -> Array:
+    if rows.counts is None:
+        return process.mean_gap(Moment(rows.start, rows.seen, rows.start))
+    return jax.vmap(lambda t: process.count(Moment(0.0, 0.0, 0.0), t).mean)(rows.stop)
+
+
+def residuals(process: Process) -> Array:
+    rows = process.series.rows()
+    return jnp.where(process.series.valid, jnp.sqrt(rows.weights) * (observed(rows) - fitted(process, rows)), 0.0)
+
+
+def scores(process: Process) -> Array:
+    """Terms whose gradients are each observation's independent share of the loss's gradient."""
+    rows, valid = process.series.rows(), process.series.valid
+    mean = fitted(process, rows)
+    error, pull = jax.lax.stop_gradient(observed(rows) - mean), jnp.where(valid, rows.weights * mean, 0.0)
+    if rows.counts is not None:
+        # One interval's surprise stays in every later cumulative count.
+        error, pull = jnp.diff(error, prepend=0.0), jnp.cumsum(pull[::-1])[::-1]
+    return jnp.where(valid, error * pull, 0.0)

@@ -1,0 +1,97 @@
+"""The likelihood of a counting process, less the log-factorials of the counts.
+
+Those are constants, which `log_factorials` supplies once.
+"""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._errors import ModelError
+from jaxrel._typing import Array
+from jaxrel.data._histories import Kind
+from jaxrel.data._series import Rows, Series
+from jaxrel.models._markov import PerFault
+from jaxrel.models._model import Model
+from jaxrel.models._poisson import Poisson
+from jaxrel.models._process import Moment, Process
+from jaxrel.models._special import log1mexp, log_falling
+from jaxrel.objectives._objective import Objective
+
+
+@dataclass(frozen=True)
+class Likelihood(Objective):
+    """Maximum likelihood: Σ log hazard at the failures, less the hazard accumulated in all."""
+
+    _name = "maximum likelihood"
+    _is_likelihood = True
+
+    def _loss(self, process: Process) -> Array:
+        if isinstance(process, PerFault) and process.series.kind == Kind.COUNTS:
+            return -_binomial(process)
+        return jnp.exp(process.log_compensator()) - _events(process)
+
+    def _concentrates(self, model: Model, kind: Kind) -> bool:
+        return kind == Kind.TIMES or issubclass(model._process, Poisson)
+
+    def _concentrated(self, process: Process) -> tuple[Array, Array]:
+        found = process.series.failures
+        log_factor = jnp.log(found) - process.log_compensator()
+        return found * (1 - log_factor) - _events(process), log_factor
+
+
+@dataclass(frozen=True)
+class ModifiedScore(Objective):
+    """Barendregt and van Pul's modified-score estimator, for models of independent faults.
+
+    The detection times' distribution F maximises Σ log f(tᵢ)/F(end), and faults = n/F(end). Both
+    are the maximum of the Poisson likelihood with mean faults·F(t), which is the loss here.
+    """
+
+    _name = "modified score"
+
+    def _require(self, model: Model, kind: Kind) -> None:
+        if not issubclass(model._process, PerFault) or kind != Kind.TIMES:
+            raise ModelError(
+                "The modified score needs failure times and a model of independent faults, "
+                "such as littlewood or jelinski-moranda."
+            )
+
+    def _loss(self, process: Process) -> Array:
+        start, series = Moment(0.0, 0.0, 0.0), process.series
+        events = series.total(lambda rows: jnp.log(process.intensity(start, rows.stop)))
+        return process.count(start, series.end).mean - events
+
+
+def log_factorials(series: Series) -> Array:
+    """Σ log(count!) for each of a host's series."""
+    if series.counts is None:
+        return np.zeros(len(series.size))
+    from scipy.special import gammaln
+
+    return gammaln(series.counts + 1).sum(axis=-1)
+
+
+def _events(process: Process) -> Array:
+    def term(rows: Rows) -> Array:
+        failure = Moment(rows.stop, rows.seen, rows.start)
+        if rows.counts is None:
+            return process.log_hazard(failure)
+        assert isinstance(process, Poisson)
+        counted = rows.counts * jnp.where(rows.counts > 0, process.log_masses(rows.edges), 0.0)
+        if rows.exact is None:
+            return counted
+        return counted + jnp.where(rows.exact > 0, process.log_hazard(failure), 0.0)
+
+    return process.series.total(term)
+
+
+def _binomial(process: PerFault) -> Array:
+    """Each interval finds each remaining fault with the same chance."""
+
+    def term(rows: Rows) -> Array:
+        exposure = process.fault_exposure(rows.start, rows.stop - rows.start)
+        return rows.counts * log1mexp(exposure) - (process.faults - rows.seen - rows.counts) * exposure
+
+    return process.series.total(term) + log_falling(process.faults, process.series.failures)

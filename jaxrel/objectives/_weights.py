@@ -1,0 +1,68 @@
+"""Weights for least squares, a padded row for each series."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxrel._errors import JaxrelError
+from jaxrel._typing import Array
+from jaxrel.data._checks import column
+from jaxrel.data._series import Series
+
+# (the failure's number, its time) -> weight; beside each, Liu, Liu and Xu's name for it
+FROM_DATA: dict[str, Callable[[Array, Array], Array]] = {
+    "mean-gap": lambda i, t: t / i,  # WNLS-1
+    "inverse-mean-gap": lambda i, t: i / t,  # WNLS-2
+    "sqrt-index": lambda i, t: i**0.5,  # WNLS-3
+    "inverse-sqrt-index": lambda i, t: i**-0.5,  # WNLS-4
+    "index": lambda i, t: i,  # WNLS-5
+    "inverse-index": lambda i, t: 1 / i,  # WNLS-6
+    "time": lambda i, t: t,  # WNLS-7
+    "inverse-time": lambda i, t: 1 / t,  # WNLS-8
+}
+
+
+def _inverse_variance(series: Series, observed: Array, fitted: Array) -> Array:
+    return 1 / fitted ** (2 if series.counts is None else 1)  # exponential gaps; Poisson counts
+
+
+def _inverse_squared_residual(series: Series, observed: Array, fitted: Array) -> Array:
+    residuals = observed - fitted
+    return 1 / np.where(np.abs(residuals) < 1e-6 * fitted, 0.0, residuals) ** 2
+
+
+FROM_FIT = {"optimal": _inverse_variance, "inverse-squared-residual": _inverse_squared_residual}
+
+
+def checked_weights(weights: Any, size: int | None = None) -> Array:
+    weights = column("weights", weights)
+    if not weights.any():
+        raise JaxrelError("The weights are all zero, so there is nothing to fit.")
+    if size is not None and len(weights) != size:
+        raise JaxrelError(f"There are {len(weights)} weights for {size} observations.")
+    return weights
+
+
+def from_data(weights: Any, series: Series, longest: int) -> Array:
+    """Weights that need no fit. An array is for the longest series; shorter ones take its head."""
+    index, times = np.arange(1.0, series.capacity + 1), series.edges[:, 1:]
+    if isinstance(weights, str):
+        return np.broadcast_to(FROM_DATA[weights](index, times), times.shape)
+    rows = np.zeros(times.shape)
+    if callable(weights):
+        for row, t, size in zip(rows, times, series.size, strict=True):
+            if size:
+                row[:size] = checked_weights(weights(index[:size].copy(), t[:size].copy()), size)
+    else:
+        rows[:, :longest] = checked_weights(weights, longest)[: series.capacity]
+    return rows
+
+
+def usable(weights: Array, power: float, series: Series, observed: Array) -> Array:
+    """Cap infinite weights at the largest finite one, and put the loss on a likelihood's scale."""
+    weights = np.where(series.valid, weights**power, 0.0)
+    finite = np.isfinite(weights)
+    largest = np.where(finite, weights, 0.0).max(axis=1, keepdims=True)
+    weights = np.where(finite, weights, np.where(largest > 0, largest, 1.0))
+    return weights * (series.size / (weights * observed**2).sum(axis=1))[:, None]

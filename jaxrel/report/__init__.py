@@ -1,0 +1,1 @@
+"""The release report, its plots and its HTML page."""

@@ -1,0 +1,240 @@
+"""Projected Newton with a trust region, on exact gradients and Hessians.
+
+One iteration, `advance`, is array code with the batch last. `minimize` drives it from the host, and
+drops each problem as it finishes, so none waits for a straggler and nothing of the solver is
+compiled. `minimize_traced` drives the same iteration inside JAX.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._graphs import simplified
+from jaxrel._typing import Array
+from jaxrel.solvers._linalg import apply, dot, eigh, namespace, restrict
+
+ITERATIONS = 300
+# Tolerances are on the gain that the quadratic model still promises, so they assume an objective
+# on the scale of a log-likelihood.
+_CLOSE = 1e-9  # with a short step: one more step reaches full precision
+_SPENT = 1e-10  # with a long step: the objective is flat, or flattens toward infinity
+ACCEPTABLE = 1e-6  # when rounding error, or another solver, ends the search
+_LONG = 5e-3
+
+
+class Jet(NamedTuple):
+    """A function's value, gradient and Hessian at a point."""
+
+    value: Array
+    gradient: Array
+    hessian: Array
+
+    @property
+    def finite(self) -> Array:
+        total = self.value + self.gradient.sum(axis=0) + self.hessian.sum(axis=(0, 1))
+        return namespace(total).isfinite(total)
+
+
+class Box(NamedTuple):
+    lower: Array
+    upper: Array
+
+    def blocks(self, point: Array, move: Array) -> Array:
+        """Which coordinates are pinned, or on a face that ``move`` would cross."""
+        outward = ((point <= self.lower) & (move < 0)) | ((point >= self.upper) & (move > 0))
+        return outward | (self.lower == self.upper)
+
+    def follow(self, point: Array, step: Array) -> Array:
+        """Take a step as far as the first face that it meets, and land exactly on that face."""
+        xp = namespace(step)
+        step = xp.where(self.blocks(point, step), 0.0, step)
+        face = xp.where(step > 0, self.upper, self.lower)
+        room = xp.where(step == 0, xp.inf, (face - point) / xp.where(step == 0, 1.0, step))
+        share = xp.minimum(room.min(axis=0), 1.0)
+        return xp.where(room <= share, face, point + share * step)
+
+
+class State(NamedTuple):
+    point: Array
+    jet: Jet
+    radius: Array
+    trial: Array  # where to evaluate next
+    stride: Array  # the step that led to the point
+    gain: Array  # what a full step still promises
+    curvature: Array  # the Hessian's least eigenvalue, over the free coordinates
+    done: Array
+
+
+class Solution(NamedTuple):
+    """Where a search ended, and what kind of place that is."""
+
+    point: Array
+    value: Array
+    stationary: Array  # the gradient is small and no direction curves down
+    definite: Array  # every free direction curves up
+    drift: Array  # zero, or the direction in which the objective falls on toward infinity
+
+
+Evaluate = Callable[[Array, Array], Jet]  # (which problems, their points) -> their jets
+
+
+def jet(function: Callable[[Array], tuple[Array, Any]], point: Array) -> tuple[Jet, Any]:
+    """Differentiate ``function``, which returns a value and a by-product, twice."""
+    size = point.size
+    if size == 0:
+        value, extra = function(point)
+        return Jet(value, point, jnp.zeros((0, 0))), extra
+    function = simplified(function, point)[0]
+    if needs_reverse(size):
+
+        def gradient(point: Array) -> tuple[Array, Any]:
+            (value, extra), slope = jax.value_and_grad(function, has_aux=True)(point)
+            return slope, (value, slope, extra)
+
+        hessian, (value, slope, extra) = jax.jacfwd(gradient, has_aux=True)(point)
+        return Jet(value, slope, hessian), extra
+
+    def along(first: Array, second: Array) -> tuple[Any, ...]:
+        def slope(point: Array) -> tuple[Array, Any]:
+            value, slope, extra = jax.jvp(function, (point,), (first,), has_aux=True)
+            return slope, (value, extra)
+
+        return jax.jvp(slope, (point,), (second,), has_aux=True)
+
+    # The Hessian is symmetric, so only the pairs of its upper triangle are carried through.
+    rows, columns = np.triu_indices(size)
+    pair = np.zeros((size, size), dtype=int)
+    pair[rows, columns] = pair[columns, rows] = np.arange(len(rows))
+    over_pairs = jax.vmap(simplified(along, point, point)[0], out_axes=(0, 0, None))
+    slopes, bends, (value, extra) = over_pairs(np.eye(size)[rows], np.eye(size)[columns])
+    hessian = jnp.stack([bends[k] for k in pair.flat]).reshape(size, size)
+    return Jet(value, jnp.stack([slopes[k] for k in pair.diagonal()]), hessian), extra
+
+
+def needs_reverse(dimensions: int) -> bool:
+    """Forward over forward costs the square of the dimension, which only a few can afford."""
+    return dimensions > 4
+
+
+def select(mask: Array, chosen: Any, other: Any) -> Any:
+    return jax.tree.map(lambda a, b: namespace(mask).where(mask, a, b), chosen, other)
+
+
+def take(tree: Any, problems: Array) -> Any:
+    return jax.tree.map(lambda leaf: leaf[..., problems], tree)
+
+
+def put(tree: Any, problems: Array, values: Any) -> None:
+    for leaf, value in zip(jax.tree.leaves(tree), jax.tree.leaves(values), strict=True):
+        leaf[..., problems] = value
+
+
+def _step(jet: Jet, scale: Array, free: Array, radius: Array) -> tuple[Array, Array, Array]:
+    """Newton's step, with each eigen-component turned downhill and held within the radius."""
+    xp = namespace(scale)
+    curvatures, axes = eigh(restrict(jet.hessian * scale[:, None] * scale[None], free))
+    slopes = apply(axes, xp.where(free, jet.gradient * scale, 0.0))
+    size, steep = xp.abs(curvatures) + 1e-300, xp.abs(slopes)
+    along = -slopes / xp.maximum(size, steep / radius)
+    gain = (slopes**2 / xp.maximum(size, steep)).sum(axis=0) / 2
+    step = xp.where(free, (axes * along[:, None]).sum(axis=0) * scale, 0.0)
+    return step, gain, curvatures.min(axis=0)
+
+
+def _propose(point: Array, jet: Jet, radius: Array, stride: Array, box: Box) -> State:
+    xp = namespace(point)
+    scale = 1 + xp.abs(point)
+    free = ~box.blocks(point, -jet.gradient)
+    step, gain, curvature = _step(jet, scale, free, radius)
+    stuck = free & box.blocks(point, step)
+    if xp is not np or stuck.any():
+        step = _step(jet, scale, free & ~stuck, radius)[0]
+    short = xp.abs(step).max(axis=0) < _LONG
+    done = (gain < xp.where(short, _CLOSE, _SPENT)) | (radius < 1e-12) | ~xp.isfinite(jet.value)
+    return State(point, jet, radius, box.follow(point, step), stride, gain, curvature, done)
+
+
+def begin(point: Array, jet: Jet, box: Box) -> State:
+    xp = namespace(point)
+    jet = select(jet.finite, jet, Jet(xp.inf, 0.0, 0.0))
+    return _propose(point, jet, xp.ones_like(jet.value), 0 * point, box)
+
+
+def advance(state: State, trial: Jet, box: Box) -> State:
+    """Accept or reject the trial point, resize the trust region, and propose the next."""
+    xp, here = namespace(state.point), state.jet
+    step = state.trial - state.point
+    promised = -dot(step, here.gradient + apply(here.hessian, step) / 2)
+    gained = here.value - trial.value
+    rounding = 1e-14 * xp.abs(here.value)
+    accept = trial.finite & (gained + rounding > 1e-4 * xp.maximum(promised, 0.0))
+    length = (xp.abs(step) / (1 + xp.abs(state.point))).max(axis=0)
+    grown = xp.where(gained > promised / 2, xp.clip(2 * length, state.radius, 4.0), state.radius)
+    radius = xp.where(accept, grown, xp.minimum(length, state.radius) / 4)
+    point, here, stride = select(
+        accept, (state.trial, trial, step), (state.point, here, state.stride)
+    )
+    return _propose(point, here, radius, stride, box)
+
+
+def _conclude(state: State, polish: bool) -> Solution:
+    xp = namespace(state.point)
+    step = state.trial - state.point
+    length = xp.abs(step).max(axis=0)
+    stationary = (state.gain < ACCEPTABLE) & (state.curvature > -1e-3)
+    stationary &= xp.isfinite(state.jet.value)
+    alike = dot(step, state.stride) > 0.9 * xp.sqrt(dot(step, step) * dot(*[state.stride] * 2))
+    drifting = stationary & (length >= _LONG) & alike
+    finish = polish & (state.gain < _CLOSE) & (length < _LONG)
+    return Solution(
+        xp.where(finish, state.trial, state.point),
+        state.jet.value,
+        stationary,
+        state.curvature > 1e-9,
+        xp.where(drifting, step / (length + 1e-300), 0.0),
+    )
+
+
+@np.errstate(all="ignore")
+def minimize(
+    evaluate: Evaluate, start: Array, box: Box, first: Jet | None = None, iterations: int = ITERATIONS
+) -> Solution:
+    """Minimise a batch of problems. With no iterations, judge the points as they stand."""
+    problems = np.arange(start.shape[-1])
+    first = evaluate(problems, start) if first is None else first
+    if len(start) == 0:
+        return Solution(start, first.value, first.finite, first.finite, start)
+    state = begin(start, first, box)
+    final = jax.tree.map(np.copy, state)
+    for _ in range(iterations):
+        if state.done.any():
+            put(final, problems[state.done], take(state, state.done))
+            problems, state, box = take((problems, state, box), np.flatnonzero(~state.done))
+            if not problems.size:
+                break
+        state = advance(state, evaluate(problems, state.trial), box)
+    put(final, problems, state)
+    return _conclude(final, polish=iterations > 0)
+
+
+def minimize_traced(function: Callable[[Array], Array], start: Array, box: Box) -> Solution:
+    """Minimise one problem inside JAX, for use under ``jit`` and ``vmap``."""
+
+    def evaluate(point: Array) -> Jet:
+        return jet(lambda point: (function(point), None), point)[0]
+
+    def iterate(carry: tuple[Array, State]) -> tuple[Array, State]:
+        count, state = carry
+        return count + 1, advance(state, evaluate(state.trial), box)
+
+    # The first iteration accepts the start, so the function is compiled once.
+    blank = Jet(jnp.array(1e300), jnp.zeros_like(start), jnp.zeros((start.size, start.size)))
+    zero, one = jnp.array(0.0), jnp.array(1.0)
+    state = State(start, blank, one, start, 0 * start, one, zero, jnp.array(False))
+    _, state = jax.lax.while_loop(
+        lambda carry: ~carry[1].done & (carry[0] < ITERATIONS), iterate, (jnp.array(0), state)
+    )
+    return _conclude(state, polish=True)
