@@ -21,7 +21,9 @@ def simplified(function: Callable[..., Any], *example: Any) -> tuple[Callable[..
         if equation.effects or any(id(variable) in needed for variable in equation.outvars):
             kept.append(equation)
             needed.update(map(id, equation.invars))
-    constants = {v: c for v, c in zip(traced.jaxpr.constvars, traced.consts, strict=True) if id(v) in needed}
+    constants = {
+        v: c for v, c in zip(traced.jaxpr.constvars, traced.consts, strict=True) if id(v) in needed
+    }
     jaxpr = traced.jaxpr.replace(constvars=list(constants), eqns=kept[::-1], outvars=results)
 
     def evaluate(*arguments: Any) -> Any:
@@ -53,7 +55,12 @@ def _inline(jaxpr: Any, inputs: Any, equations: list[Any], known: dict[Any, Any]
 
 def _identity(equation: Any, operands: list[Any]) -> Any:
     """Equal for two equations only if they compute the same thing."""
-    atoms = [(a.aval, a.val.item() if hasattr(a.val, "item") else a.val) if isinstance(a, core.Literal) else a for a in operands]
+    atoms = [
+        (a.aval, a.val.item() if hasattr(a.val, "item") else a.val)
+        if isinstance(a, core.Literal)
+        else a
+        for a in operands
+    ]
     key = (equation.primitive, *atoms, *equation.params.items())
     try:
         hash(key)

@@ -41,7 +41,9 @@ def load(name: str) -> History:
 
 def _credit(name: str) -> str:
     if name == "ntds":
-        return f"days; Naval Tactical Data System, Z. Jelinski and P. B. Moranda, 1972, {_TABULATED}"
+        return (
+            f"days; Naval Tactical Data System, Z. Jelinski and P. B. Moranda, 1972, {_TABULATED}"
+        )
     if name.startswith("musa-"):
         return f"seconds; J. D. Musa, {_TABULATED}"
     unit = "working days" if name.endswith("-daily") else "seconds"

@@ -11,7 +11,7 @@ import numpy as np
 from jaxrel._errors import DataError
 from jaxrel._text import plural
 from jaxrel._typing import Array
-from jaxrel.data._histories import HISTORIES, FailureTimes, History, Kind
+from jaxrel.data._histories import HISTORIES, Calendar, FailureTimes, History, Kind
 from jaxrel.data._series import Series
 
 _PER_SERIES = ("_kind", "_first", "_size", "_ahead", "_origin", "end", "_errors", "_weights")
@@ -31,6 +31,7 @@ class Batch:
     """
 
     labels: Array = None
+    _calendar: Calendar | None = None  # of the one history that the series are cut from
     _counts: Array = None
     _exact: Array = None
     _covariates: Array = None
@@ -58,6 +59,7 @@ class Batch:
             np.array([item.end for item in items], dtype=float),
         )
         self._errors = errors
+        self._calendar = items[0]._calendar if len(items) == 1 else None
         if self._kind.any():
             self._counts = _joined(items, "counts")
             self._exact = _joined(items, "exact") if Kind.MIXED in self._kind else None
@@ -111,6 +113,8 @@ class Batch:
         if self._covariate_names:
             columns = self._covariates[rows].T.copy()
             fields["covariates"] = dict(zip(self._covariate_names, columns, strict=True))
+        if self._calendar and not self._origin[index]:
+            fields["_calendar"] = self._calendar
         return HISTORIES[kind]._trusted(**fields)
 
     @property
@@ -163,7 +167,9 @@ class Batch:
         def spread(column: Array, into: Array, shift: Array = 0.0) -> Array:
             if width:
                 values = column.take(positions, axis=0, mode="clip") - shift
-                np.copyto(into[:, :width], values, where=held if into.ndim == 2 else held[..., None])
+                np.copyto(
+                    into[:, :width], values, where=held if into.ndim == 2 else held[..., None]
+                )
             return into
 
         step = end / np.maximum(size, 1)

@@ -89,9 +89,7 @@ class History:
     def head(self, size: int) -> Self:
         """The first ``size`` failures (or intervals), with testing stopped at the last of them."""
         size = self._within("size", size)
-        head: Any = self._batch()._slices(np.zeros(1, int), np.array([size]))[0]
-        head._calendar = self._calendar
-        return head
+        return self._batch()._slices(np.zeros(1, int), np.array([size]))[0]
 
     def prefixes(self, start: int = 1) -> Batch:
         """``head(start)``, ``head(start + 1)``, and so on to the whole, as one batch."""

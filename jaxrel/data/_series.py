@@ -90,6 +90,8 @@ class Series(NamedTuple):
     @property
     def last(self) -> Array:
         """The time of the latest failure, or of the latest interval's end."""
+        if self.span is None:  # JAX cannot lower a 64-bit gather once a 64-bit block has ended
+            return jnp.where(jnp.arange(self.capacity + 1) == self.size, self.edges, 0.0).sum()
         return self.edges[self.size]
 
     def take(self, rows: Any) -> Series:
@@ -101,7 +103,9 @@ class Series(NamedTuple):
         def cut(column: Array, extra: int = 0) -> Array:
             if column is None or count == self.capacity:
                 return column
-            return lax.dynamic_slice_in_dim(column, first, count + extra, allow_negative_indices=False)
+            return lax.dynamic_slice_in_dim(
+                column, first, count + extra, allow_negative_indices=False
+            )
 
         index = jnp.minimum(first + jnp.arange(count), self.size - 1).astype(float)
         seen = index if self.seen is None else cut(self.seen)

@@ -39,14 +39,20 @@ class GoodnessOfFit(NamedTuple):
     on_edge: Array
 
 
-def replicate(estimates: Estimates, rows: Array, random: np.random.Generator, cluster: Any = None) -> Estimates:
+def replicate(
+    estimates: Estimates, rows: Array, random: np.random.Generator, cluster: Any = None
+) -> Estimates:
     """One replicate for each of ``rows``, which may repeat."""
     parents = estimates.take(rows)
     recipe, weights = parents.recipe, getattr(parents.recipe.objective, "weights", None)
     if recipe.one_step:
-        raise JaxrelError("A one-step estimate cannot be repeated on other data; use method='wald'.")
+        raise JaxrelError(
+            "A one-step estimate cannot be repeated on other data; use method='wald'."
+        )
     if isinstance(weights, np.ndarray) and parents.batch._counts is None:
-        raise JaxrelError("Replicates differ in length, so give the weights as a name or a function.")
+        raise JaxrelError(
+            "Replicates differ in length, so give the weights as a name or a function."
+        )
     points = toward_limit(parents.model._axes, parents.optima.point)
     batch = draw(parents.model, points, parents.batch, random)
     if cluster is not None:
@@ -71,7 +77,14 @@ def summarise(
     return result
 
 
-def percentiles(estimates: Estimates, quantity: Quantity, arguments: Array, shares: Array, replicates: int, seed: Any) -> Array:
+def percentiles(
+    estimates: Estimates,
+    quantity: Quantity,
+    arguments: Array,
+    shares: Array,
+    replicates: int,
+    seed: Any,
+) -> Array:
     """(share, case, series). Order statistics, because infinity cannot be interpolated."""
     random = generator(seed).spawn(1)[0]
 
@@ -93,7 +106,9 @@ def goodness_of_fit(estimates: Estimates, replicates: int, seed: Any) -> Goodnes
     drawn, edge = summarise(estimates, replicates, seed, (2,), measure)
     used = (~np.isnan(drawn)).sum(axis=-1)
     p_value = ((drawn >= statistic[:, None]).sum(axis=-1) + 1) / (used + 1)
-    return GoodnessOfFit(statistic, np.where(used > 0, p_value, np.nan), used, (edge == 1).sum(axis=-1))
+    return GoodnessOfFit(
+        statistic, np.where(used > 0, p_value, np.nan), used, (edge == 1).sum(axis=-1)
+    )
 
 
 def _distance(estimates: Estimates) -> Array:
@@ -117,7 +132,10 @@ def _expected_by_row(model: Model, series: Series, point: Array) -> Array:
     """The failures expected in each row, and then in the time after the last."""
     process, rows = model._at(point, series), series.rows()
     append = jax.numpy.append
-    start, width = append(rows.start, series.last), append(rows.stop - rows.start, series.end - series.last)
+    start, width = (
+        append(rows.start, series.last),
+        append(rows.stop - rows.start, series.end - series.last),
+    )
     since = Moment(start, append(rows.seen, series.failures), start)
     if series.counts is None:
         return jax.vmap(process.exposure)(since, width)

@@ -41,8 +41,12 @@ class Optima(NamedTuple):
     reason: Array
 
 
-def newton(problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, first: Jet) -> Solution:
-    return minimize(lambda lanes, at: problem.evaluate(chunk, which[lanes], at)[0], start, box, first)
+def newton(
+    problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, first: Jet
+) -> Solution:
+    return minimize(
+        lambda lanes, at: problem.evaluate(chunk, which[lanes], at)[0], start, box, first
+    )
 
 
 def blank(model: Model, size: int) -> Optima:
@@ -51,10 +55,19 @@ def blank(model: Model, size: int) -> Optima:
 
     code = np.full(size, CODES[Status.NOT_ESTIMABLE])
     point = nans(len(model._axes))
-    return Optima(point, np.zeros_like(point), nans(len(model.domains)), nans(1)[0], code, np.full(size, "", dtype=object))
+    return Optima(
+        point,
+        np.zeros_like(point),
+        nans(len(model.domains)),
+        nans(1)[0],
+        code,
+        np.full(size, "", dtype=object),
+    )
 
 
-def solve(model: Model, objective: Objective, chunk: Chunk, pins: Array, polish: Polish = newton) -> Optima:
+def solve(
+    model: Model, objective: Objective, chunk: Chunk, pins: Array, polish: Polish = newton
+) -> Optima:
     """Fit each series of a chunk. ``pins`` holds the coordinates that are fixed, and NaN elsewhere."""
     concentrated = bool(model._multiplier) and objective._concentrates(model, chunk.series.kind)
     problem = Problem(model, objective._core, concentrated)
@@ -73,10 +86,14 @@ def _screen(series: Series, free: Array) -> Array:
     reason = np.full(len(series.size), "", dtype=object)
     if series.kind == Kind.TIMES:
         together = series.edges[:, 1] == series.edges[np.arange(len(reason)), series.size]
-        reason[together & (free > 2)] = "All the failures came at one instant, so the likelihood has no maximum."
+        reason[together & (free > 2)] = (
+            "All the failures came at one instant, so the likelihood has no maximum."
+        )
     else:
         first = (series.counts[:, 0] == series.failures) & (free > 1)
-        reason[first] = "All the failures are in the first interval, which says nothing of their pace."
+        reason[first] = (
+            "All the failures are in the first interval, which says nothing of their pace."
+        )
         reason[series.size < free] = "There are fewer intervals than the model has parameters."
     reason[series.failures < free] = "There are fewer failures than the model has parameters."
     reason[series.end <= 0] = "No time has passed: every failure is at time 0."
@@ -100,7 +117,9 @@ def _search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Poli
 
     def polished(lanes: Array) -> Solution:
         series = owner[lanes]
-        return polish(problem, chunk, which[series], starts[:, lanes], take(box, series), take(jets, lanes))
+        return polish(
+            problem, chunk, which[series], starts[:, lanes], take(box, series), take(jets, lanes)
+        )
 
     def merit(solution: Solution) -> Array:
         # A wall is where an unbounded likelihood ends up, so any true maximum is preferred to it.
@@ -108,9 +127,15 @@ def _search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Poli
         return solution.value + 1e-5 * ~solution.stationary + 1e9 * walled
 
     best = polished(ranked[0])
-    doubtful = ~best.stationary | on_faces(problem.axes, best.point, "bound", "limit", "wall").any(axis=0)
-    doubtful |= best.drift.any(axis=0) | ~best.definite | (not problem.objective._is_likelihood)
-    rivals = ranked[1 : 1 + _MOST_RIVALS]
+    doubtful = ~best.stationary | on_faces(problem.axes, best.point, "bound", "limit", "wall").any(
+        axis=0
+    )
+    doubtful |= (
+        best.drift.any(axis=0)
+        | ~best.definite
+        | (model._chart.rugged or not problem.objective._is_likelihood)
+    )
+    rivals = ranked[1 : None if model._chart.rugged else 1 + _MOST_RIVALS]
     behind = values.ravel()[rivals] - best.value
     rivals = rivals[np.isfinite(behind) & (doubtful | (behind < _RIVAL))]
     if rivals.size:
@@ -123,7 +148,9 @@ def _search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Poli
     return best
 
 
-def _interpret(problem: Problem, chunk: Chunk, which: Array, found: Solution, free: Array) -> Optima:
+def _interpret(
+    problem: Problem, chunk: Chunk, which: Array, found: Solution, free: Array
+) -> Optima:
     """Turn the end of a search into parameters and a status."""
     axes, point = problem.axes, found.point
     final, extra = problem.evaluate(chunk, which, toward_limit(axes, point))
@@ -136,7 +163,9 @@ def _interpret(problem: Problem, chunk: Chunk, which: Array, found: Solution, fr
     drifting = found.drift.any(axis=0)
     if (open_ := np.flatnonzero(on_faces(axes, point, "limit").any(axis=0) | drifting)).size:
         beyond = (toward_limit(axes, point, NEARER) + found.drift)[:, open_]
-        params[:, open_] = in_the_limit(params[:, open_], problem.evaluate(chunk, which[open_], beyond)[1][1:])
+        params[:, open_] = in_the_limit(
+            params[:, open_], problem.evaluate(chunk, which[open_], beyond)[1][1:]
+        )
 
     logged = np.array([domain._logged for domain in problem.model.domains.values()])[:, None]
     endless = drifting | (np.isinf(params) | (logged & (params == 0))).any(axis=0)

@@ -30,11 +30,28 @@ class Recipe:
     fixed: dict[str, Array]
     solver: Any = None
 
+    def take(self, rows: Any) -> Recipe:
+        fixed = {name: value[rows] if value.ndim else value for name, value in self.fixed.items()}
+        return dataclasses.replace(self, fixed=fixed)
+
     @property
     def one_step(self) -> bool:
         from jaxrel.inference._one_step import OneStep
 
         return isinstance(self.solver, OneStep)
+
+    @property
+    def method(self) -> str:
+        penalised = "penalised " if getattr(self.objective, "ridge", 0) else ""
+        return "one Newton step" if self.one_step else penalised + self.objective._name
+
+    @property
+    def scans(self) -> bool:
+        return (
+            bool(self.model._scanned)
+            and self.model._scanned not in self.fixed
+            and not self.one_step
+        )
 
     @property
     def maximises_likelihood(self) -> bool:
@@ -79,7 +96,7 @@ class Estimates:
     @property
     def free(self) -> Array:
         """How many parameters each fit estimated."""
-        return np.isnan(self.pins).sum(axis=0)
+        return np.isnan(self.pins).sum(axis=0) + self.recipe.scans
 
     @functools.cached_property
     def failures(self) -> Array:
@@ -95,15 +112,23 @@ class Estimates:
         return names
 
     def take(self, rows: Any) -> Estimates:
-        fixed = {name: value[rows] if value.ndim else value for name, value in self.recipe.fixed.items()}
-        recipe = dataclasses.replace(self.recipe, fixed=fixed)
-        return Estimates(recipe, self.batch._take(rows), *take((self.optima, self.pins, self.loglik, self.test), rows))
+        return Estimates(
+            self.recipe.take(rows),
+            self.batch._take(rows),
+            *take((self.optima, self.pins, self.loglik, self.test), rows),
+        )
 
-    def each(self, work: Callable[[Chunk], Array], shape: tuple[int, ...] = (), repeats: float = 1) -> Array:
+    def each(
+        self, work: Callable[[Chunk], Array], shape: tuple[int, ...] = (), repeats: float = 1
+    ) -> Array:
         """Do ``work`` on the chunks of the sound fits. The others get NaN."""
-        return gather(over_chunks(self.batch, work, np.flatnonzero(self.ok), repeats), len(self), shape)
+        return gather(
+            over_chunks(self.batch, work, np.flatnonzero(self.ok), repeats), len(self), shape
+        )
 
-    def run(self, function: Callable[..., Array], size: int, *arrays: Array, repeats: float = 0.05) -> Array:
+    def run(
+        self, function: Callable[..., Array], size: int, *arrays: Array, repeats: float = 0.05
+    ) -> Array:
         """``function(model, series, point, *arrays)``, a vector of ``size``, at each optimum."""
         points = toward_limit(self.model._axes, self.optima.point)
 

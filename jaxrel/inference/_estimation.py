@@ -16,6 +16,7 @@ from jaxrel.inference._kernels import Chunk, over_chunks
 from jaxrel.inference._one_step import step_once
 from jaxrel.inference._problem import toward_limit
 from jaxrel.inference._reweighting import solve_weighted
+from jaxrel.inference._scan import best_of_scan
 from jaxrel.inference._solvers import polisher
 from jaxrel.models._model import Model
 from jaxrel.objectives._least_squares import LeastSquares
@@ -29,29 +30,44 @@ def recipe_for(
     fixed: Mapping[str, Any] | None = None,
 ) -> Recipe:  # fmt: skip
     if objective is not None and not isinstance(objective, Objective):
-        raise JaxrelError(f"An objective is Likelihood(), LeastSquares() or ModifiedScore(), not {objective!r}.")
+        raise JaxrelError(
+            f"An objective is Likelihood(), LeastSquares() or ModifiedScore(), not {objective!r}."
+        )
+    if model._objective and objective not in (None, model._objective):
+        raise JaxrelError(f"{model.name} is fitted by its {model._objective._name} alone.")
     held = model._checked(fixed or {}, complete=False)
     for name, value in held.items():
         if value.shape not in ((), (size,)):
             raise JaxrelError(f"Fix {name} at one value, or at one for each of the {size} series.")
     recipe = Recipe(model, objective or model._objective or Likelihood(), held, solver)
     if recipe.one_step and (held or not recipe.objective._is_likelihood):
-        raise JaxrelError("OneStep improves every parameter on the likelihood; drop fixed= and objective=.")
+        raise JaxrelError(
+            "OneStep improves every parameter on the likelihood; drop fixed= and objective=."
+        )
     return recipe
 
 
-def estimate_batch(recipe: Recipe, batch: Batch) -> Estimates:
+def estimate_batch(recipe: Recipe, batch: Batch, scan: Array = None) -> Estimates:
     """A NaN among the fixed values leaves that parameter free in that series."""
+    if recipe.scans and scan is None:
+        return best_of_scan(recipe, batch, estimate_batch)
     model, objective, size = recipe.working_model, recipe.objective, len(batch)
     optima = blank(model, size)
     rows = _admit(recipe, batch, optima.reason)
-    pins = _pins(recipe, batch)
+    pins = pins_for(recipe, batch)
+    if scan is not None:
+        with np.errstate(all="ignore"):
+            pins[-1] = np.log(scan / batch.end)
     if (impossible := rows[np.isinf(pins[:, rows]).any(axis=0)]).size:
         optima.reason[impossible] = "The faults are fixed at fewer than the failures seen."
         rows = np.setdiff1d(rows, impossible)
-    loglik, test, longest = np.full(size, np.nan), np.full((3, size), np.nan), int(batch._size.max())
+    loglik, test, longest = (
+        np.full(size, np.nan),
+        np.full((3, size), np.nan),
+        int(batch._size.max()),
+    )
     batch = batch._take(slice(None))
-    batch._weights = None
+    batch._weights = objective._weights(batch)
     weights = np.zeros((size, longest)) if isinstance(objective, LeastSquares) else None
     start = recipe.solver._table(recipe.model, size) if recipe.one_step else None
     polish = polisher(None if recipe.one_step else recipe.solver, objective)
@@ -66,18 +82,25 @@ def estimate_batch(recipe: Recipe, batch: Batch) -> Estimates:
             found = step_once(model, chunk, start[:, chunk.rows])
         elif isinstance(objective, LeastSquares) and weights is not None:
             free = np.isnan(held).sum(axis=0)
-            found, used, test[:, chunk.rows] = solve_weighted(model, objective, chunk, free, longest, search)
+            found, used, test[:, chunk.rows] = solve_weighted(
+                model, objective, chunk, free, longest, search
+            )
             weights[chunk.rows, : used.shape[1]] = used[:, :longest]
         else:
             found = search(chunk, chunk.all)
         loss = found.loss
         if not objective._is_likelihood:
-            loss = chunk.run(_likelihood, (model,), chunk.all, toward_limit(model._axes, found.point))[0]
-        loglik[chunk.rows] = np.where(np.isnan(found.loss), np.nan, -loss - log_factorials(chunk.series))
+            loss = chunk.run(
+                _likelihood, (model,), chunk.all, toward_limit(model._axes, found.point)
+            )[0]
+        loglik[chunk.rows] = np.where(
+            np.isnan(found.loss), np.nan, -loss - log_factorials(chunk.series)
+        )
         put(optima, chunk.rows, found)
 
     over_chunks(batch, work, rows, objective._effort(batch._size))
-    batch._weights = weights
+    if weights is not None:
+        batch._weights = weights
     for row, name in zip(optima.params, model.domains, strict=True):
         if name in recipe.fixed:  # exactly as given, without a round trip through a coordinate
             np.copyto(row, recipe.fixed[name], where=~np.isnan(row) & ~np.isnan(recipe.fixed[name]))
@@ -100,13 +123,22 @@ def _admit(recipe: Recipe, batch: Batch, reason: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _pins(recipe: Recipe, batch: Batch) -> Array:
+def pins_for(recipe: Recipe, batch: Batch) -> Array:
     """The fixed parameters as coordinates: NaN if free, and infinity if impossible."""
     model = recipe.working_model
     pins = np.full((len(model._axes), len(batch)), np.nan)
+    if not recipe.fixed:
+        return pins
+    series, period = Series(None, batch._size, batch.failures, batch.end), model._period(batch.end)
+    if batch._covariate_names:
+        series = batch._padded(np.arange(len(batch)), int((batch._size + batch._ahead).max()))
     for name, value in recipe.fixed.items():
-        domain, series = model.domains[name], Series(None, batch._size, batch.failures, batch.end)
-        unitless = value - np.log(batch.end) if domain.unit == "log time" else value / domain._in_units(1.0, batch.end)
+        domain = model.domains[name]
+        unitless = (
+            value - np.log(period)
+            if domain.unit == "log time"
+            else value / domain._in_units(1.0, period)
+        )
         coordinate = domain._coordinate(unitless, series)
         row = list(model._free).index(name) + bool(model._multiplier)
         pins[row] = np.where(np.isnan(coordinate) & ~np.isnan(value), np.inf, coordinate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Iterator
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxrel._errors import JaxrelError, ModelError, check_choice, check_share, c
 from jaxrel._text import Table, Tabular
 from jaxrel._typing import Array
 from jaxrel.inference import _bootstrap, _intervals
+from jaxrel.inference._allocation import planned
 from jaxrel.inference._bootstrap import GoodnessOfFit
 from jaxrel.inference._estimates import Estimates, Recipe
 from jaxrel.inference._estimation import estimate_batch
@@ -20,9 +22,11 @@ from jaxrel.inference._forecasts import Forecasts, Options
 from jaxrel.inference._functional import influence
 from jaxrel.inference._information import parameter_covariance
 from jaxrel.inference._kernels import Chunk
+from jaxrel.inference._prediction import ModelGap, NextCount, NextGap
 from jaxrel.inference._problem import box_of
 from jaxrel.inference._quantities import PARAMETER
 from jaxrel.inference._reweighting import fitted_rows
+from jaxrel.inference._scan import scan_limits
 from jaxrel.inference._simulation import generator
 from jaxrel.inference._status import STATUSES
 from jaxrel.inference._summary import describe, message, tabulate
@@ -126,7 +130,9 @@ class Fit(Forecasts, Tabular):
     @property
     def bic(self) -> Any:
         """Schwarz's criterion, with the observations counted as for `aicc`."""
-        return self._criterion(self._estimates.free * np.log(np.maximum(self._estimates.batch._size, 1)))
+        return self._criterion(
+            self._estimates.free * np.log(np.maximum(self._estimates.batch._size, 1))
+        )
 
     @property
     def goldfeld_quandt(self) -> GoldfeldQuandt | None:
@@ -148,12 +154,25 @@ class Fit(Forecasts, Tabular):
     def stderr(self, information: str = "observed") -> dict[str, Any]:
         """Standard errors by name; see `cov`."""
         variances = np.diagonal(self.cov(information), axis1=-2, axis2=-1)
-        return self._by_name(np.sqrt(np.atleast_2d(variances).T))
+        errors = np.sqrt(np.atleast_2d(variances).T)
+        if self._estimates.recipe.scans:  # the likelihood has no curvature in it
+            errors[-1] = np.nan
+        return self._by_name(errors)
 
-    def confint(self, level: float = 0.95, method: Any = None, **options: Unpack[Options]) -> dict[str, tuple[Any, Any]]:  # type: ignore[misc]
+    def confint(
+        self, level: float = 0.95, method: Any = None, **options: Unpack[Options]
+    ) -> dict[str, tuple[Any, Any]]:  # type: ignore[misc]
         """``(low, high)`` for each parameter, by the profile likelihood unless told otherwise."""
         indices = np.arange(len(self.model.domains))
-        _, low, high = self._answer(PARAMETER, (indices,), {**options, "level": level, "method": method})
+        _, low, high = self._answer(
+            PARAMETER, (indices,), {**options, "level": level, "method": method}
+        )
+        if self._estimates.recipe.scans and method != "bootstrap":
+            side = options.get("side", "both")
+            drop = NormalDist().inv_cdf((1 + level) / 2 if side == "both" else level) ** 2 / 2
+            first, last = scan_limits(self._estimates, estimate_batch, drop)
+            low[..., -1] = -np.inf if side == "upper" else self._shaped(first)
+            high[..., -1] = np.inf if side == "lower" else self._shaped(last)
         lows, highs = (self._by_name(np.atleast_2d(limit).T) for limit in (low, high))
         return {name: (lows[name], highs[name]) for name in lows}
 
@@ -162,16 +181,37 @@ class Fit(Forecasts, Tabular):
 
         Where a bound or a limit cuts the curve short, its last points repeat.
         """
-        from statistics import NormalDist
-
         check_choice("parameter", name, self.model.domains)
         check_share("level", level)
         self._require_sound()
         self._require_likelihood("A profile")
-        scores = np.linspace(-1, 1, check_whole("points", points, 2)) * NormalDist().inv_cdf((1 + level) / 2)
-        index = np.full((1, 1, len(self._estimates)), list(self.model.domains).index(name), dtype=float)
+        scores = np.linspace(-1, 1, check_whole("points", points, 2)) * NormalDist().inv_cdf(
+            (1 + level) / 2
+        )
+        index = np.full(
+            (1, 1, len(self._estimates)), list(self.model.domains).index(name), dtype=float
+        )
         values, drops = _intervals.profile_curve(self._estimates, PARAMETER, index, scores)[:, :, 0]
         return Profile(self._shaped(values.T), self._shaped((self._estimates.loglik - drops).T))
+
+    def with_plan(self, covariates: Any, times: Any = None) -> Fit:
+        """The same fit, with forecasts that follow a plan of future effort.
+
+        Without a plan, and beyond its end, testing goes on at the average effort so far.
+
+        Args:
+            covariates: The same columns as in the data, with a row for each future interval.
+            times: Those intervals' ends; by default they have the average length.
+        """
+        return Fit(planned(self, covariates, times), single=True)
+
+    def next_gap(self) -> NextGap:
+        """The distribution of the time to the next failure, at the estimates."""
+        self._require_sound()
+        return ModelGap(self._estimates)._for(self._single)
+
+    def _next_count(self, horizon: Array) -> NextCount:
+        return NextCount.of(self._estimates, horizon)
 
     def bootstrap(self, replicates: int = 2000, seed: Any = 0, cluster: Any = None) -> Fit:
         """Fits to histories simulated from this one, as a batch. Those on an edge are kept."""
@@ -184,7 +224,9 @@ class Fit(Forecasts, Tabular):
     def goodness_of_fit(self, replicates: int = 500, seed: Any = 0) -> GoodnessOfFit:
         """Test whether the model describes the data, by Cramér-von Mises and the bootstrap."""
         self._require_sound()
-        return GoodnessOfFit(*map(self._shaped, _bootstrap.goodness_of_fit(self._estimates, replicates, seed)))
+        return GoodnessOfFit(
+            *map(self._shaped, _bootstrap.goodness_of_fit(self._estimates, replicates, seed))
+        )
 
     def residuals(self) -> Array:
         """Each gap less its mean, or each cumulative count less the mean value."""
@@ -192,7 +234,10 @@ class Fit(Forecasts, Tabular):
         model, points = self._estimates.model, self._estimates.optima.point
 
         def work(chunk: Chunk) -> Array:
-            return (observed_on_host(chunk.series) - fitted_rows(model, chunk, chunk.all, points[:, chunk.rows])).T
+            return (
+                observed_on_host(chunk.series)
+                - fitted_rows(model, chunk, chunk.all, points[:, chunk.rows])
+            ).T
 
         return self._shaped(self._estimates.by_row(work).T)
 
@@ -203,11 +248,20 @@ class Fit(Forecasts, Tabular):
         """
         self._require_sound()
         estimates, count = self._estimates, len(self.model.domains)
-        box, (point, drift, params, *_) = box_of(estimates.model._axes, estimates.pins), estimates.optima
+        box, (point, drift, params, *_) = (
+            box_of(estimates.model._axes, estimates.pins),
+            estimates.optima,
+        )
         free = (point > box.lower) & (point < box.upper) & (np.abs(drift) < 0.5)
 
         def work(chunk: Chunk) -> Array:
-            flat = chunk.run(influence, (estimates.problem,), chunk.all, point[:, chunk.rows], free[:, chunk.rows])
+            flat = chunk.run(
+                influence,
+                (estimates.problem,),
+                chunk.all,
+                point[:, chunk.rows],
+                free[:, chunk.rows],
+            )
             stays = (np.isinf(params) | (params == 0))[:, None, chunk.rows]
             return np.where(stays, 0.0, flat.reshape(count, -1, len(chunk.rows)))
 

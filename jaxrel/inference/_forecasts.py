@@ -6,7 +6,14 @@ from typing import Any, Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
-from jaxrel._errors import JaxrelError, ModelError, check_amounts, check_choice, check_share, check_whole
+from jaxrel._errors import (
+    JaxrelError,
+    ModelError,
+    check_amounts,
+    check_choice,
+    check_share,
+    check_whole,
+)
 from jaxrel._typing import Array, Params
 from jaxrel.inference import _bootstrap, _intervals
 from jaxrel.inference import _quantities as quantities
@@ -80,7 +87,9 @@ class Forecasts:
     def predict_failures(self, horizon: Any, **options: Unpack[Options]) -> Interval:
         """The same mean, with whole-number limits for the count itself."""
         mean = self.expected_failures(horizon)
-        _, low, high = self._answer(quantities.COUNT, (check_amounts("horizon", horizon),), {"level": 0.95} | options)
+        _, low, high = self._answer(
+            quantities.COUNT, (check_amounts("horizon", horizon),), {"level": 0.95} | options
+        )
         low = np.maximum(np.ceil(low), 0.0) + 0.0
         high = np.maximum(np.floor(high), low)
         return Interval(mean, *(float(x) if np.ndim(x) == 0 else x for x in (low, high)))
@@ -95,7 +104,9 @@ class Forecasts:
         quantity = quantities.chance(check_whole("k", k))
         return self._answer(quantity, (check_amounts("within", within),), options, most=1.0)
 
-    def time_to_failure(self, probability: Any = 0.5, k: int = 1, **options: Unpack[Options]) -> Any:
+    def time_to_failure(
+        self, probability: Any = 0.5, k: int = 1, **options: Unpack[Options]
+    ) -> Any:
         """The wait within which the ``k``-th next failure comes with this chance; inf for never."""
         quantity = quantities.wait_for_failure(check_whole("k", k))
         return self._answer(quantity, (_shares("probability", probability),), options)
@@ -110,7 +121,9 @@ class Forecasts:
         arguments = _shares("target", target), check_amounts("mission", mission)
         return self._answer(quantities.WAIT_FOR_RELIABILITY, arguments, options)
 
-    def release_time(self, test_cost: Any, fix_cost: Any, field_cost: Any, **options: Unpack[Options]) -> Any:
+    def release_time(
+        self, test_cost: Any, fix_cost: Any, field_cost: Any, **options: Unpack[Options]
+    ) -> Any:
         """When to release at the least expected cost, counted from the start of testing.
 
         Args:
@@ -123,7 +136,9 @@ class Forecasts:
             rate = np.where(saving > 0, check_amounts("test_cost", test_cost) / saving, np.inf)
         wait = self._answer(quantities.RELEASE, (np.clip(rate, 1e-300, 1e100),), options)
         end = self._shaped(self._estimates.batch.end.reshape(-1, *[1] * rate.ndim))
-        return Interval(*(end + part for part in wait)) if isinstance(wait, Interval) else end + wait
+        return (
+            Interval(*(end + part for part in wait)) if isinstance(wait, Interval) else end + wait
+        )
 
     def interval(self, function: Callable[[Params], Array], **options: Unpack[Options]) -> Interval:
         """An interval for any differentiable ``function`` of the dict of parameters."""
@@ -154,8 +169,9 @@ class Forecasts:
     def _require_likelihood(self, what: str) -> None:
         recipe = self._estimates.recipe
         if not recipe.maximises_likelihood:
-            how = "one Newton step" if recipe.one_step else recipe.objective._name
-            raise ModelError(f"{what} needs a maximum of the likelihood, and this fit is by {how}.")
+            raise ModelError(
+                f"{what} needs a maximum of the likelihood, and this fit is by {recipe.method}."
+            )
 
     @np.errstate(all="ignore")
     def _answer(
@@ -170,12 +186,18 @@ class Forecasts:
         shape = np.broadcast_shapes(*(np.shape(argument) for argument in given))
         arguments = np.empty((len(given), int(np.prod(shape)), len(estimates)))
         for row, argument in zip(arguments, given, strict=True):
-            row[:] = estimates.batch.end if argument is None else np.broadcast_to(argument, shape).reshape(-1, 1)
+            row[:] = (
+                estimates.batch.end
+                if argument is None
+                else np.broadcast_to(argument, shape).reshape(-1, 1)
+            )
         if not arguments.shape[1]:
             raise JaxrelError("There are no times to answer for: the array is empty.")
         parts = [_intervals.values(estimates, quantity, arguments)]
         if any(value is not None for value in options.values()):
-            parts += self._limits(quantity, arguments, parts[0], options, flipped=falling is not None)
+            parts += self._limits(
+                quantity, arguments, parts[0], options, flipped=falling is not None
+            )
         if quantity.is_forecast and not quantity.noisy:
             parts = [np.clip(part, 0.0, most) for part in parts]
         if falling:
@@ -183,27 +205,45 @@ class Forecasts:
         shaped = [self._shaped(part.T.reshape(-1, *shape)) for part in parts]
         return Interval(*shaped) if len(shaped) > 1 else shaped[0]
 
-    def _limits(self, quantity: Quantity, arguments: Array, estimate: Array, options: Any, flipped: bool) -> list[Array]:
+    def _limits(
+        self, quantity: Quantity, arguments: Array, estimate: Array, options: Any, flipped: bool
+    ) -> list[Array]:
         estimates, side = self._estimates, options.get("side", "both")
         level = 0.95 if options.get("level") is None else options["level"]
-        method = options.get("method") or ("profile" if estimates.recipe.maximises_likelihood else "wald")
+        method = options.get("method") or (
+            "profile" if estimates.recipe.maximises_likelihood else "wald"
+        )
         check_share("level", level)
         check_choice("method", method, ("profile", "wald", "bootstrap"))
         check_choice("side", side, ("both", "lower", "upper"))
         upper = (side == "upper") != flipped
-        shares = np.array([(1 - level) / 2, (1 + level) / 2] if side == "both" else [level if upper else 1 - level])
+        shares = np.array(
+            [(1 - level) / 2, (1 + level) / 2]
+            if side == "both"
+            else [level if upper else 1 - level]
+        )
         scores = np.array([NormalDist().inv_cdf(share) for share in shares])
         if method == "profile":
             self._require_likelihood("A profile-likelihood interval")
             limits = _intervals.profile(estimates, quantity, arguments, scores)
-            if not quantity.noisy:  # an estimate in a limit lies just beyond where the search begins
-                limits = np.where(scores[:, None, None] < 0, np.minimum(limits, estimate), np.maximum(limits, estimate))
+            if (
+                not quantity.noisy
+            ):  # an estimate in a limit lies just beyond where the search begins
+                limits = np.where(
+                    scores[:, None, None] < 0,
+                    np.minimum(limits, estimate),
+                    np.maximum(limits, estimate),
+                )
         elif method == "wald":
             self._require_interior()
-            limits = _intervals.wald(estimates, quantity, arguments, scores, options.get("information", "observed"))
+            limits = _intervals.wald(
+                estimates, quantity, arguments, scores, options.get("information", "observed")
+            )
         else:
             replicates, seed = options.get("replicates", 2000), options.get("seed", 0)
-            limits = _bootstrap.percentiles(estimates, quantity, arguments, shares, replicates, seed)
+            limits = _bootstrap.percentiles(
+                estimates, quantity, arguments, shares, replicates, seed
+            )
         if side == "both":
             return list(limits)
         open_end = np.where(np.isnan(limits[0]), np.nan, np.inf)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
+from jaxrel._errors import ModelError
 from jaxrel._typing import Array, Params
 from jaxrel.data._batch import as_history
 from jaxrel.data._checks import traced
@@ -41,6 +42,8 @@ def estimate(model: str | Model, data: History) -> Params:
     parameter in a limit is inf or 0, and all are NaN where `fit` would have no sound result.
     """
     model = _ready(model, data)
+    if model._scanned:
+        raise ModelError(f"{model.name} has no differentiable optimum; use fit.")
     return dict(zip(model.domains, _call(_estimate, model, data), strict=True))
 
 
@@ -53,7 +56,9 @@ def _ready(model: str | Model, data: History) -> Model:
 
 def _loglik(model: Model, arguments: tuple[Params, History]) -> Array:
     params, series = arguments[0], Series.of(arguments[1])
-    value = -Likelihood()._loss(model._natural._at([params[name] for name in model.domains], series))
+    value = -Likelihood()._loss(
+        model._natural._at([params[name] for name in model.domains], series)
+    )
     if series.counts is not None:
         value -= jax.scipy.special.gammaln(series.counts + 1).sum()
     if model._fault_count:
@@ -77,14 +82,22 @@ def _estimate(model: Model, data: History) -> Array:
         return params(jnp.zeros(0))
     starts = np.array(model._chart.starts, dtype=float)
     starts = np.clip(np.pad(starts, [(0, 0), (len(problem.axes) - starts.shape[1], 0)]), *box)
-    found = jax.vmap(lambda start: minimize_traced(lambda z: problem.solved(z, held)[0], start, box))(starts)
-    # Not argmin, which JAX cannot lower in float64 once our 64-bit block has ended.
+    found = jax.vmap(
+        lambda start: minimize_traced(lambda z: problem.solved(z, held)[0], start, box)
+    )(starts)
+    # Not argmin or indexing, which JAX cannot lower in float64 once our 64-bit block has ended.
     values = jnp.where(found.stationary, found.value, jnp.inf)
-    winner = jnp.where(values == values.min(), np.arange(len(starts)), 0).max()
-    best = jax.tree.map(lambda leaf: leaf[winner], found)
+    winner = jnp.where(values == values.min(), np.arange(len(starts)), 0).max() == np.arange(
+        len(starts)
+    )
+    best = jax.tree.map(
+        lambda leaf: jnp.where(winner, leaf.T, 0).sum(axis=-1).astype(leaf.dtype), found
+    )
     low, high = best.point <= box.lower, best.point >= box.upper
     point = following(problem, best.point, ~(low | high) & (jnp.abs(best.drift) < 0.5), series)
-    ends = [jnp.where(low, face.lower, jnp.where(high, face.upper, point)) for face in (near, nearer)]
+    ends = [
+        jnp.where(low, face.lower, jnp.where(high, face.upper, point)) for face in (near, nearer)
+    ]
     value, beyond = jax.vmap(params)(jnp.stack([ends[0], ends[1] + best.drift]))
     moves = jnp.abs(beyond - value) > 1e-3 * jnp.minimum(jnp.abs(value), jnp.abs(beyond))
     limit = jnp.where(jnp.abs(beyond) > jnp.abs(value), jax.lax.stop_gradient(value) * jnp.inf, 0.0)
@@ -111,7 +124,9 @@ def influence(problem: Problem, series: Series, point: Array, free: Array) -> Ar
         if series.counts is not None:
             moved = series.with_counts(series.counts + change)
         else:
-            moved = series._replace(edges=series.edges.at[1:].add(change.cumsum()), end=series.end + change.sum())
+            moved = series._replace(
+                edges=series.edges.at[1:].add(change.cumsum()), end=series.end + change.sum()
+            )
         process = problem.model._at(following(problem, point, free > 0, moved), moved)
         return jnp.stack(list(process.params().values()))
 
@@ -121,7 +136,9 @@ def influence(problem: Problem, series: Series, point: Array, free: Array) -> Ar
 def _call(function: Callable[..., Array], model: Model, arguments: Any) -> Array:
     """Evaluate in float64, whatever the user's setting."""
     if (function, model) not in _compiled:
-        _compiled[function, model] = jax.jit(lambda tree: function(model, jax.tree.map(_double, tree)))
+        _compiled[function, model] = jax.jit(
+            lambda tree: function(model, jax.tree.map(_double, tree))
+        )
     compiled, leaves = _compiled[function, model], jax.tree.leaves(arguments)
     if not traced(*leaves):
         with jax.core.eval_context(), double_precision():

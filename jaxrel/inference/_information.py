@@ -28,11 +28,16 @@ def covariance(estimates: Estimates, information: str = "observed") -> Array:
     check_choice("information", information, ("observed", "expected"))
     model, squares = estimates.model, isinstance(estimates.recipe.objective, LeastSquares)
     if squares and information == "expected":
-        raise JaxrelError("A least-squares fit has no Fisher information; its covariance is the sandwich.")
+        raise JaxrelError(
+            "A least-squares fit has no Fisher information; its covariance is the sandwich."
+        )
     size = len(model._axes)
 
     def work(chunk: Chunk) -> Array:
-        points, free = estimates.optima.point[:, chunk.rows], np.isnan(estimates.pins[:, chunk.rows])
+        points, free = (
+            estimates.optima.point[:, chunk.rows],
+            np.isnan(estimates.pins[:, chunk.rows]),
+        )
         if information == "expected":
             matrix = chunk.run(_expected, (model,), chunk.all, points).reshape(size, size, -1)
         else:
@@ -41,7 +46,9 @@ def covariance(estimates: Estimates, information: str = "observed") -> Array:
         if squares:
             meat = chunk.run(_meat, (model,), chunk.all, points).reshape(size, size, -1)
             spare = chunk.series.size - free.sum(axis=0)
-            result = sandwiched(result, meat) * np.where(spare > 0, chunk.series.size / spare, np.nan)
+            result = sandwiched(result, meat) * np.where(
+                spare > 0, chunk.series.size / spare, np.nan
+            )
         return result
 
     interior = estimates.optima.code == CODES[Status.CONVERGED]
@@ -70,7 +77,9 @@ def sandwiched(outer: Array, inner: Array) -> Array:
 
 
 def _jacobian(model: Model, series: Series, point: Array) -> Array:
-    return jax.jacfwd(lambda point: jnp.stack(list(model._at(point, series).params().values())))(point)
+    return jax.jacfwd(lambda point: jnp.stack(list(model._at(point, series).params().values())))(
+        point
+    )
 
 
 def _meat(model: Model, series: Series, point: Array) -> Array:

@@ -42,7 +42,14 @@ class _Lanes(NamedTuple):
     arguments: Array
 
     @classmethod
-    def of(cls, estimates: Estimates, quantity: Quantity, chunk: Chunk, arguments: Array, copies: int = 1) -> "_Lanes":
+    def of(
+        cls,
+        estimates: Estimates,
+        quantity: Quantity,
+        chunk: Chunk,
+        arguments: Array,
+        copies: int = 1,
+    ) -> "_Lanes":
         which = np.tile(chunk.all, copies * arguments.shape[1])
         cases = np.tile(arguments[..., chunk.rows], (1, copies, 1))
         return cls(estimates, quantity, chunk, which, cases.reshape(len(arguments), len(which)))
@@ -60,11 +67,15 @@ class _Lanes(NamedTuple):
         arguments = self.arguments
         if self.quantity is INTENSITY:  # at time 0 it may exist only as a limit
             arguments = np.maximum(arguments, margin**3 * self.chunk.series.end[self.which])
-        flat = self.chunk.run(_jets, (self.estimates.model, self.quantity), self.which, points, arguments)
+        flat = self.chunk.run(
+            _jets, (self.estimates.model, self.quantity), self.which, points, arguments
+        )
         return unpack(flat, len(points))[0]
 
     def finished(self, raw: Array) -> Array:
-        return self.quantity.value(raw, self.estimates.model, self.arguments, self.chunk.series.end[self.which])
+        return self.quantity.value(
+            raw, self.estimates.model, self.arguments, self.chunk.series.end[self.which]
+        )
 
     def values(self, points: Array, drift: Array) -> Array:
         """The quantity at some points, or its limit where they stand for one."""
@@ -86,7 +97,9 @@ class _Lanes(NamedTuple):
         return values
 
 
-def _jets(model: Model, quantity: Quantity, series: Series, point: Array, arguments: Array) -> Array:
+def _jets(
+    model: Model, quantity: Quantity, series: Series, point: Array, arguments: Array
+) -> Array:
     size = len(model._axes)
 
     def value(point: Array) -> tuple[Array, None]:
@@ -96,7 +109,9 @@ def _jets(model: Model, quantity: Quantity, series: Series, point: Array, argume
     return pack(jet(value, jnp.asarray(point))[0])
 
 
-def values(estimates: Estimates, quantity: Quantity, arguments: Array, noise: Array = None) -> Array:
+def values(
+    estimates: Estimates, quantity: Quantity, arguments: Array, noise: Array = None
+) -> Array:
     """(case, series)."""
     cases = arguments.shape[1]
 
@@ -110,7 +125,9 @@ def values(estimates: Estimates, quantity: Quantity, arguments: Array, noise: Ar
     return estimates.each(work, (cases,), _repeats(estimates, cases / 30))
 
 
-def wald(estimates: Estimates, quantity: Quantity, arguments: Array, scores: Array, information: str) -> Array:
+def wald(
+    estimates: Estimates, quantity: Quantity, arguments: Array, scores: Array, information: str
+) -> Array:
     """(score, case, series). Parameters and users' functions on their own scale, forecasts in logs."""
     shape, spread = (len(scores), arguments.shape[1]), covariance(estimates, information)
 
@@ -118,13 +135,17 @@ def wald(estimates: Estimates, quantity: Quantity, arguments: Array, scores: Arr
         lanes = _Lanes.of(estimates, quantity, chunk, arguments)
         raw, gradient, _ = lanes.jets(lanes.with_noise(lanes.spread(estimates.optima.point)))
         size = len(spread)
-        variance = np.einsum("i...,ij...,j...->...", gradient[:size], lanes.spread(spread), gradient[:size])
+        variance = np.einsum(
+            "i...,ij...,j...->...", gradient[:size], lanes.spread(spread), gradient[:size]
+        )
         shift = scores[:, None] * np.sqrt(variance + (gradient[size:] ** 2).sum(axis=0))
         logged = quantity.is_log(estimates.model, lanes.arguments)
         if quantity.noisy or not quantity.is_forecast:
             limits = np.where(logged, np.exp(raw) * (1 + shift), raw + shift)
         else:
-            limits = lanes.finished(np.where(logged, raw + shift, raw * np.exp(shift / (raw + 1e-300))))
+            limits = lanes.finished(
+                np.where(logged, raw + shift, raw * np.exp(shift / (raw + 1e-300)))
+            )
         fixed = ~np.isfinite(raw) & np.isfinite(lanes.spread(spread)[0, 0])
         return np.where(fixed, lanes.finished(raw), limits).reshape(*shape, -1)
 
@@ -136,7 +157,9 @@ def profile(estimates: Estimates, quantity: Quantity, arguments: Array, scores: 
     return profile_curve(estimates, quantity, arguments, scores)[0]
 
 
-def profile_curve(estimates: Estimates, quantity: Quantity, arguments: Array, scores: Array) -> Array:
+def profile_curve(
+    estimates: Estimates, quantity: Quantity, arguments: Array, scores: Array
+) -> Array:
     """Those extremes, and how far the log-likelihood has dropped at each."""
     shape, problem = (2, len(scores), arguments.shape[1]), estimates.problem
     size = len(problem.axes)
@@ -157,7 +180,9 @@ def profile_curve(estimates: Estimates, quantity: Quantity, arguments: Array, sc
         box = Box(lanes.with_noise(lower, -np.inf), lanes.with_noise(upper, np.inf))
         at_optima = problem.evaluate(chunk, chunk.all, estimates.optima.point[:, chunk.rows])[0]
         start = lanes.with_noise(lanes.spread(estimates.optima.point))
-        ends = maximize(place, place(np.arange(len(score)), start, take(at_optima, lanes.which)), box)
+        ends = maximize(
+            place, place(np.arange(len(score)), start, take(at_optima, lanes.which)), box
+        )
         extremes = lanes.values(ends.point, _runaway(problem.axes, ends, box))
         return np.stack([extremes, ends.excess.value + score**2 / 2]).reshape(*shape, -1)
 

@@ -40,7 +40,9 @@ class Chunk(NamedTuple):
     heavy: bool = False
     device: Any = None
 
-    def run(self, function: Callable[..., Array], static: tuple[Any, ...], which: Array, *arrays: Array) -> Array:
+    def run(
+        self, function: Callable[..., Array], static: tuple[Any, ...], which: Array, *arrays: Array
+    ) -> Array:
         """``function(*static, series, *arrays)``, a vector, for each of ``which``, batch last.
 
         The function is traced once for each value of ``static``.
@@ -83,7 +85,9 @@ def over_chunks(
     rows = np.arange(len(batch)) if rows is None else rows
     stored = (batch._size + batch._ahead)[rows]
     heavy = bool((stored + 32).sum() * repeats > _HEAVY)
-    least = 256 if heavy else 1024  # a large job pays for copying padding; a small one, for compiling
+    least = (
+        256 if heavy else 1024
+    )  # a large job pays for copying padding; a small one, for compiling
     capacity = least * 8 ** np.ceil(np.log2(np.maximum(stored / least, 1)) / 3).astype(int)
     group = capacity * 4 + batch._kind[rows]
     devices = jax.local_devices()
@@ -93,7 +97,9 @@ def over_chunks(
         members = rows[group == code]
         members = members[np.argsort(batch._size[members], kind="stable")]
         pieces = workers * -(-len(members) * (code // 4) // (_CHUNK * workers))
-        plans += [(part, int(code // 4)) for part in np.array_split(members, min(pieces, len(members)))]
+        plans += [
+            (part, int(code // 4)) for part in np.array_split(members, min(pieces, len(members)))
+        ]
 
     def do(place: int) -> tuple[Array, T]:
         part, width = plans[place]
@@ -150,12 +156,20 @@ def _compile(key: Any, device: Any, buffers: list[Array]) -> Any:
         if (key, device) in _compiled:
             return _compiled[key, device]
         place = jax.sharding.SingleDeviceSharding(device)
-        specs = [jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=place) for a in (np.int64(0), *buffers)]
-        batched = jax.jit(_batched(function, static, layout, min(32, len(buffers[0])) if heavy else 1))
+        specs = [
+            jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=place) for a in (np.int64(0), *buffers)
+        ]
+        batched = jax.jit(
+            _batched(function, static, layout, min(32, len(buffers[0])) if heavy else 1)
+        )
         names = [getattr(item, "_token", None) or repr(item) for item in static]
         # Our own code is known by its name. Anyone else's is known by what it traces to.
-        lowered = batched.lower(*specs) if any("user " in n or " at 0x" in n for n in names) else None
-        name = lowered.as_text() if lowered else f"{function.__module__}.{function.__name__} {names}"
+        lowered = (
+            batched.lower(*specs) if any("user " in n or " at 0x" in n for n in names) else None
+        )
+        name = (
+            lowered.as_text() if lowered else f"{function.__module__}.{function.__name__} {names}"
+        )
         name += f" {layout} {shapes} {heavy}"
         kernel = _cache.load(name, device)
         if kernel is None:
@@ -169,7 +183,9 @@ def _compile(key: Any, device: Any, buffers: list[Array]) -> Any:
         return kernel
 
 
-def _batched(function: Callable[..., Array], static: Any, layout: Any, lanes: int) -> Callable[..., Array]:
+def _batched(
+    function: Callable[..., Array], static: Any, layout: Any, lanes: int
+) -> Callable[..., Array]:
     """Loop over groups of lanes small enough to stay in the processor's cache."""
 
     def one(span: Array, *arrays: Array) -> Array:
@@ -178,7 +194,9 @@ def _batched(function: Callable[..., Array], static: Any, layout: Any, lanes: in
 
     @jax.jit
     def group(first: Array, *arrays: Array) -> Array:
-        parts = [lax.dynamic_slice_in_dim(a, first, lanes, allow_negative_indices=False) for a in arrays]
+        parts = [
+            lax.dynamic_slice_in_dim(a, first, lanes, allow_negative_indices=False) for a in arrays
+        ]
         span = parts[layout.index(Series._fields.index("size"))].max()
         if lanes == 1:
             return one(span, *(part[0] for part in parts))[None]
@@ -186,7 +204,9 @@ def _batched(function: Callable[..., Array], static: Any, layout: Any, lanes: in
 
     def kernel(count: Array, *arrays: Array) -> Array:
         def fill(index: Array, out: Array) -> Array:
-            return lax.dynamic_update_slice_in_dim(out, group(index * lanes, *arrays), index * lanes, 0)
+            return lax.dynamic_update_slice_in_dim(
+                out, group(index * lanes, *arrays), index * lanes, 0
+            )
 
         blank = jnp.zeros((len(arrays[0]), group.eval_shape(count, *arrays).shape[1]))
         return lax.fori_loop(0, (count + lanes - 1) // lanes, fill, blank)

@@ -95,7 +95,9 @@ def toward_limit(axes: tuple[Axis, ...], points: Array, margin: float = NEAR) ->
     """Move the coordinates that have reached a limit's margin on toward the limit."""
     free = np.full((len(axes), 1), np.nan)
     box, nearer = box_of(axes, free), box_of(axes, free, margin)
-    return np.where(points == box.lower, nearer.lower, np.where(points == box.upper, nearer.upper, points))
+    return np.where(
+        points == box.lower, nearer.lower, np.where(points == box.upper, nearer.upper, points)
+    )
 
 
 @np.errstate(all="ignore")

@@ -31,7 +31,9 @@ class Quantity:
         return f"{self.function.__module__}.{self.function.__name__} {self.static}"
 
     def __call__(self, process: Process, arguments: Array) -> Array:
-        return jnp.asarray(self.function(process, *self.static, *arguments), dtype=float).reshape(())
+        return jnp.asarray(self.function(process, *self.static, *arguments), dtype=float).reshape(
+            ()
+        )
 
     def is_log(self, model: Model, arguments: Array) -> Array:
         if self.function is _parameter:
@@ -45,7 +47,12 @@ class Quantity:
 
     @property
     def is_wait(self) -> bool:
-        return self.function in (_wait_for_intensity, _wait_for_reliability, _wait_for_failure, _release)
+        return self.function in (
+            _wait_for_intensity,
+            _wait_for_reliability,
+            _wait_for_failure,
+            _release,
+        )
 
     def value(self, raw: Array, model: Model, arguments: Array, end: Array) -> Array:
         value = np.where(self.is_log(model, arguments), np.exp(raw), raw)
@@ -56,7 +63,10 @@ class Quantity:
 
 def _parameter(process: Process, index: Array) -> Array:
     params = process.params()
-    values = [process.log_parameter(name) if d._logged else params[name] for name, d in process.model.domains.items()]
+    values = [
+        process.log_parameter(name) if d._logged else params[name]
+        for name, d in process.model.domains.items()
+    ]
     return jax.lax.select_n(index.astype(jnp.int32), *(jnp.asarray(v, dtype=float) for v in values))
 
 
@@ -73,7 +83,9 @@ def _intensity(process: Process, t: Array) -> Array:
     series, now = process.series, process.now
     passed = jnp.sum((series.edges[1:] <= t) & series.valid)
     seen = passed.astype(float) if series.seen is None else series.seen[passed]
-    since = Moment(jnp.minimum(t, now.time), jnp.where(t < now.time, seen, now.seen), series.edges[passed])
+    since = Moment(
+        jnp.minimum(t, now.time), jnp.where(t < now.time, seen, now.seen), series.edges[passed]
+    )
     return process.intensity(since, t - since.time)
 
 
@@ -114,7 +126,12 @@ def _chance(process: Process, k: int, within: Array) -> Array:
     return some * jnp.clip(1 + between / jnp.expm1(log_none), 0.0, 1.0)
 
 
-def _wait(process: Process, measure: Callable[[Process, Array], Array], target: Array, since: Array = -_SPAN) -> Array:
+def _wait(
+    process: Process,
+    measure: Callable[[Process, Array], Array],
+    target: Array,
+    since: Array = -_SPAN,
+) -> Array:
     """The log of the wait, in test periods, until a measure falls to a target.
 
     Beyond ±_SPAN it goes on as the measure's excess, so that a search still sees which way to go.
@@ -147,7 +164,9 @@ def _wait_for_intensity(process: Process, target: Array) -> Array:
 
 
 def _wait_for_reliability(process: Process, target: Array, mission: Array) -> Array:
-    return _wait(process, lambda process, wait: process.mission_exposure(wait, mission), -jnp.log(target))
+    return _wait(
+        process, lambda process, wait: process.mission_exposure(wait, mission), -jnp.log(target)
+    )
 
 
 def _wait_for_failure(process: Process, k: int, probability: Array) -> Array:

@@ -20,12 +20,14 @@ _ROUNDS = 200
 
 
 def fitted_rows(model: Model, chunk: Chunk, which: Array, points: Array) -> Array:
-    bare = chunk._replace(series=chunk.series._replace(weights=None))
-    return bare.run(_fitted, (model,), which, toward_limit(model._axes, points)).T
+    return chunk.run(fitted_at, (model,), which, toward_limit(model._axes, points)).T
 
 
-def _fitted(model: Model, series: Series, point: Array) -> Array:
-    return fitted(model._at(point, series), series.rows())
+def fitted_at(model: Model, series: Series, point: Array) -> Array:
+    rows = series.rows()
+    if series.counts is None:  # rows beyond the data count on, for a holdout
+        rows = rows._replace(seen=np.arange(float(series.capacity)))
+    return fitted(model._at(point, series), rows)
 
 
 def solve_weighted(
@@ -55,7 +57,9 @@ def solve_weighted(
         test[:, which] = test_rows(observed[which] - means, series.size[which], free[which])
         for row in which[np.isnan(test[2, which])]:
             needed = points_needed(free[row])
-            optima.reason[row] = f"It is unweighted: the Goldfeld-Quandt test needs {needed} points."
+            optima.reason[row] = (
+                f"It is unweighted: the Goldfeld-Quandt test needs {needed} points."
+            )
         rejected = (test[2, which] < objective.gate) & (scheme is not None)
         which, means = which[rejected], means[rejected]
     for _ in range(_ROUNDS):

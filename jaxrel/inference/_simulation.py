@@ -48,9 +48,15 @@ def simulate(
     """
     size = check_whole("size", size)
     if (times is None) == (end is None and failures is None):
-        raise JaxrelError("Say when testing stops: with end=, failures= or both, or else with times=.")
+        raise JaxrelError(
+            "Say when testing stops: with end=, failures= or both, or else with times=."
+        )
     if times is not None:
-        template = FailureCounts(np.zeros(len(times)), times, covariates)._batch()._take(np.zeros(size, int))
+        template = (
+            FailureCounts(np.zeros(len(times)), times, covariates)
+            ._batch()
+            ._take(np.zeros(size, int))
+        )
     else:
         if end is not None and check_amounts("end", end) == 0:
             raise JaxrelError("end must be above 0.")
@@ -60,9 +66,18 @@ def simulate(
     try:
         points = np.array([np.broadcast_to(value, size) for value in values.values()])
     except ValueError:
-        raise JaxrelError(f"Give each parameter one value, or one for each of the {size} series.") from None
+        raise JaxrelError(
+            f"Give each parameter one value, or one for each of the {size} series."
+        ) from None
     limit = np.inf if failures is None else check_whole("failures", failures)
-    return draw(model._natural, points, template, generator(seed), limit, timed=end is not None or times is not None)
+    return draw(
+        model._natural,
+        points,
+        template,
+        generator(seed),
+        limit,
+        timed=end is not None or times is not None,
+    )
 
 
 def generator(seed: Any) -> np.random.Generator:
@@ -72,7 +87,9 @@ def generator(seed: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise JaxrelError(f"A seed is a whole number, 0 or more, or a JAX key, not {seed!r}.") from None
+        raise JaxrelError(
+            f"A seed is a whole number, 0 or more, or a JAX key, not {seed!r}."
+        ) from None
 
 
 def draw(
@@ -88,9 +105,18 @@ def draw(
         while going.size:
             rows, seen = chunk.rows[going], len(blocks) * _BLOCK
             if seen > _MOST:
-                raise JaxrelError(f"A simulated series passed {_MOST:,} failures; check the parameters.")
+                raise JaxrelError(
+                    f"A simulated series passed {_MOST:,} failures; check the parameters."
+                )
             state = np.vstack([now[:, going], stop[going]])
-            times = chunk.run(_advance, (model,), going, points[:, rows], state, _exponentials(streams[rows], seen))
+            times = chunk.run(
+                _advance,
+                (model,),
+                going,
+                points[:, rows],
+                state,
+                _exponentials(streams[rows], seen),
+            )
             kept = (times <= stop[going]) & (seen + np.arange(_BLOCK)[:, None] < limit)
             blocks.append((np.broadcast_to(rows, times.shape)[kept], times[kept]))
             now[0, going], now[1, going] = times[-1], seen + _BLOCK
@@ -102,14 +128,18 @@ def draw(
     order = np.argsort(owner, kind="stable")
     times, sizes = times[order], np.bincount(owner, minlength=len(template))
     last = np.where(sizes > 0, np.append(times, 0.0)[np.cumsum(sizes) - 1], 0.0)
-    drawn = Batch._flat(np.append(times, 0.0), sizes, np.where(timed & (sizes < limit), template.end, last))
+    drawn = Batch._flat(
+        np.append(times, 0.0), sizes, np.where(timed & (sizes < limit), template.end, last)
+    )
     return _observed_like(drawn, template)
 
 
 def wait_until(process: Process, since: Moment, exposure: Array) -> Array:
     """How long until the hazard accumulated reaches ``exposure``; infinity if it never does."""
     guess = exposure * jnp.exp(-process.log_hazard(since))
-    return reach(lambda wait: process.exposure(since, wait), exposure, guess, process.series.end + since.time)
+    return reach(
+        lambda wait: process.exposure(since, wait), exposure, guess, process.series.end + since.time
+    )
 
 
 def _advance(model: Model, series: Series, point: Array, state: Array, exposures: Array) -> Array:
@@ -118,7 +148,9 @@ def _advance(model: Model, series: Series, point: Array, state: Array, exposures
     def fail(now: tuple[Array, Array], exposure: Array) -> tuple[tuple[Array, Array], Array]:
         time, seen = now
         # Past the end there is nothing to solve, and no exposure takes no iterations.
-        wait = wait_until(process, Moment(time, seen, time), jnp.where(time <= state[2], exposure, 0.0))
+        wait = wait_until(
+            process, Moment(time, seen, time), jnp.where(time <= state[2], exposure, 0.0)
+        )
         return (time + wait, seen + 1), time + wait
 
     return jax.lax.scan(fail, (state[0], state[1]), exposures)[1]
@@ -126,7 +158,9 @@ def _advance(model: Model, series: Series, point: Array, state: Array, exposures
 
 def _exponentials(streams: Array, first: int) -> Array:
     """SplitMix64 at each series' own counter, so that draws do not depend on how work is split."""
-    bits = streams + np.arange(first + 1, first + _BLOCK + 1, dtype=np.uint64)[:, None] * np.uint64(0x9E3779B97F4A7C15)
+    bits = streams + np.arange(first + 1, first + _BLOCK + 1, dtype=np.uint64)[:, None] * np.uint64(
+        0x9E3779B97F4A7C15
+    )
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return -np.log(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
@@ -144,8 +178,12 @@ def _observed_like(drawn: Batch, template: Batch) -> Batch:
     batch = batch._compact()
     # Complex numbers sort by their real part first: here the series, and then the time.
     series = np.arange(len(batch))
-    edges = np.repeat(series, batch._size) + 1j * (batch._times - np.repeat(batch._origin, batch._size))
+    edges = np.repeat(series, batch._size) + 1j * (
+        batch._times - np.repeat(batch._origin, batch._size)
+    )
     failures = np.repeat(series, drawn._size) + 1j * drawn._times[:-1]
-    batch._counts = np.bincount(np.searchsorted(edges, failures), minlength=len(edges)).astype(float)
+    batch._counts = np.bincount(np.searchsorted(edges, failures), minlength=len(edges)).astype(
+        float
+    )
     batch._kind, batch._exact = np.full(len(batch), Kind.COUNTS.value), None
     return batch

@@ -29,18 +29,26 @@ def polisher(solver: Any, objective: Objective) -> Polish:
     if isinstance(solver, LevenbergMarquardt) and not isinstance(objective, LeastSquares):
         raise JaxrelError("Levenberg-Marquardt needs residuals: pass objective=LeastSquares().")
 
-    def polish(problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, first: Jet) -> Solution:
+    def polish(
+        problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, first: Jet
+    ) -> Solution:
         if len(start):
             end = chunk.run(_minimize, (problem, solver), which, start, *box)
             end = np.clip(np.where(np.isnan(end), start, end), *box)
-            start = np.where(end - box.lower < 1e-7, box.lower, np.where(box.upper - end < 1e-7, box.upper, end))
+            start = np.where(
+                end - box.lower < 1e-7, box.lower, np.where(box.upper - end < 1e-7, box.upper, end)
+            )
         # The status comes from our own check of the point, whatever the solver claims.
-        return minimize(lambda lanes, at: problem.evaluate(chunk, which[lanes], at)[0], start, box, iterations=0)
+        return minimize(
+            lambda lanes, at: problem.evaluate(chunk, which[lanes], at)[0], start, box, iterations=0
+        )
 
     return polish
 
 
-def _minimize(problem: Problem, solver: Any, series: Series, start: Array, lower: Array, upper: Array) -> Array:
+def _minimize(
+    problem: Problem, solver: Any, series: Series, start: Array, lower: Array, upper: Array
+) -> Array:
     def function(point: Array) -> Array:
         loss, process = problem.solved(point, series._replace(span=None))
         return residuals(process) if isinstance(solver, LevenbergMarquardt) else loss

@@ -1,5 +1,6 @@
 """Fits as versioned JSON. The format is described in docs/intervals.md."""
 
+import datetime
 import json
 import os
 from pathlib import Path
@@ -11,7 +12,7 @@ from jaxrel._errors import DataError, JaxrelError, ModelError
 from jaxrel._files import replacing, to_json
 from jaxrel._typing import Array
 from jaxrel.data._batch import Batch
-from jaxrel.data._histories import HISTORIES, Kind
+from jaxrel.data._histories import HISTORIES, Calendar, Kind
 from jaxrel.inference._engine import Optima
 from jaxrel.inference._estimates import Estimates, Recipe
 from jaxrel.inference._fit import Fit
@@ -29,7 +30,9 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     estimates = fit._estimates
     recipe, batch, optima = estimates.recipe, estimates.batch, estimates.optima
     options = dict(vars(recipe.objective))
-    if callable(options.get("weights")):  # a function cannot be stored; the weights that it gave are
+    if callable(
+        options.get("weights")
+    ):  # a function cannot be stored; the weights that it gave are
         options["weights"], options["power"] = batch._weights[np.argmax(batch._size)], 1.0
     series = [
         {
@@ -70,9 +73,13 @@ def load(path: str | os.PathLike[str], model: Model | None, resolve: Any) -> Fit
         if document["format"] != FORMAT:
             raise KeyError("format")
         if document["version"] > VERSION:
-            raise DataError(f"{path} has format version {document['version']}; upgrade jaxrel to read it.")
+            raise DataError(
+                f"{path} has format version {document['version']}; upgrade jaxrel to read it."
+            )
         if model is None and not document["built_in"]:
-            raise ModelError(f"{path} holds a fit of your own model {document['model']}; pass it as model=.")
+            raise ModelError(
+                f"{path} holds a fit of your own model {document['model']}; pass it as model=."
+            )
         return _restore(document, model or document["model"], resolve)
     except JaxrelError:
         raise
@@ -99,7 +106,9 @@ def _restore(document: dict[str, Any], model: Any, resolve: Any) -> Fit:
             row[: len(one["weights"])] = np.array(one["weights"], dtype=float)
     model = resolve(model, batch)
     if model.name != document["model"] or list(model.domains) != list(series[0]["params"]):
-        raise ModelError(f"The saved fit is of {document['model']}({', '.join(series[0]['params'])}), not of {model!r}.")
+        raise ModelError(
+            f"The saved fit is of {document['model']}({', '.join(series[0]['params'])}), not of {model!r}."
+        )
     options = dict(document["objective"])
     name = options.pop("name")
     objective = _OBJECTIVES[name](**options) if name in _OBJECTIVES else model._objective
@@ -109,7 +118,10 @@ def _restore(document: dict[str, Any], model: Any, resolve: Any) -> Fit:
     reasons = np.array([one["reason"] for one in series], dtype=object)
     optima = Optima(stacked("point"), stacked("drift"), params, stacked("loss"), codes, reasons)
     recipe = Recipe(model, objective, fixed, OneStep({}) if document["one_step"] else None)
-    return Fit(Estimates(recipe, batch, optima, stacked("pins"), stacked("loglik"), stacked("test")), document["single"])
+    return Fit(
+        Estimates(recipe, batch, optima, stacked("pins"), stacked("loglik"), stacked("test")),
+        document["single"],
+    )
 
 
 def _label(label: Any) -> Any:
@@ -122,13 +134,26 @@ def _history(batch: Batch, row: int) -> dict[str, Any]:
     one = batch._take([row])
     one._size = one._size + one._ahead
     history = one[0]
-    return {"kind": history._kind.name.lower(), "planned": batch._ahead[row], **vars(history)}
+    fields = {name: value for name, value in vars(history).items() if name != "_calendar"}
+    start = history._calendar and history._calendar.start.isoformat()
+    return {
+        "kind": history._kind.name.lower(),
+        "planned": batch._ahead[row],
+        "start_date": start,
+        **fields,
+    }
 
 
 def _revived(data: dict[str, Any]) -> Any:
     if "error" in data:
         return DataError(data["error"])
-    fields: dict[str, Any] = {k: np.array(data[k], dtype=float) for k in ("times", "counts", "exact") if k in data}
+    fields: dict[str, Any] = {
+        k: np.array(data[k], dtype=float) for k in ("times", "counts", "exact") if k in data
+    }
+    if data["start_date"]:
+        fields["_calendar"] = Calendar(datetime.datetime.fromisoformat(data["start_date"]))
     if "covariates" in data:
-        fields["covariates"] = {name: np.array(v, dtype=float) for name, v in data["covariates"].items()}
+        fields["covariates"] = {
+            name: np.array(v, dtype=float) for name, v in data["covariates"].items()
+        }
     return HISTORIES[Kind[data["kind"].upper()]]._trusted(end=float(data["end"]), **fields)

@@ -29,20 +29,27 @@ def message(estimates: Estimates, row: int) -> str:
             sentences.append(f"The fit has become the {edge} model{no_growth}.")
         if params.get("faults") == np.inf:
             sentences.append("The data set no limit on the faults.")
-        elif estimates.model._fault_count and params[estimates.model._fault_count] == estimates.failures[row]:
+        elif (
+            estimates.model._fault_count
+            and params[estimates.model._fault_count] == estimates.failures[row]
+        ):
             sentences.append("It takes every fault to have been found.")
     return " ".join(filter(None, [*sentences, status.advice]))
 
 
 def describe(fit: Fit, options: Options | None = None) -> Table:
     recipe = fit._estimates.recipe
-    how = "one Newton step" if recipe.one_step else recipe.objective._name
     batch = fit._estimates.batch
-    title = f"{fit.model.name}, by {how}" + ("" if batch._errors[0] else f", on {fit.data._describe()}")
+    title = f"{fit.model.name}, by {recipe.method}" + (
+        "" if batch._errors[0] else f", on {fit.data._describe()}"
+    )
     notes = [f"{fit.status}: {fit.message}"]
     if fit.status == Status.NOT_ESTIMABLE:
         return Table(title, [], [], notes)
-    header, rows = ["parameter", "estimate"], [[name, number(value, 6)] for name, value in fit.params.items()]
+    header, rows = (
+        ["parameter", "estimate"],
+        [[name, number(value, 6)] for name, value in fit.params.items()],
+    )
     if fit.status == Status.CONVERGED:
         header.append("std. error")
         for row, error in zip(rows, fit.stderr().values(), strict=True):
@@ -53,7 +60,7 @@ def describe(fit: Fit, options: Options | None = None) -> Table:
         for row, limits in zip(rows, fit.confint(**(options or {})).values(), strict=True):  # type: ignore[arg-type]
             row += map(number, limits)
     for row in rows:
-        row[0] += " (fixed)" if row[0] in recipe.fixed else ""
+        row[0] += " (fixed)" if not np.isnan(recipe.fixed.get(row[0], np.nan)) else ""
     scores = f"log-likelihood {fit.loglik:.3f}"
     if np.isfinite(fit.aic):
         scores += f", AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
@@ -71,12 +78,21 @@ def has_intervals(fit: Fit, options: Options | None) -> bool:
 
 def tabulate(fits: Fit) -> Table:
     counts = np.bincount(fits._estimates.optima.code, minlength=len(STATUSES))
-    tally = ", ".join(f"{count:,} {status}" for status, count in zip(STATUSES, counts, strict=True) if count)
+    tally = ", ".join(
+        f"{count:,} {status}" for status, count in zip(STATUSES, counts, strict=True) if count
+    )
     labels = fits.data.labels
     rows = [
-        [str(row if labels is None else labels[row]), str(fit.status), *fit.params.values(), f"{fit.loglik:.2f}" if fit.status.ok else "-"]
+        [
+            str(row if labels is None else labels[row]),
+            str(fit.status),
+            *fit.params.values(),
+            f"{fit.loglik:.2f}" if fit.status.ok else "-",
+        ]
         for row, fit in enumerate(fits[:_SHOWN])
     ]
     more = [f"... and {len(fits) - _SHOWN:,} more; see to_frame()."] if len(fits) > _SHOWN else []
     header = ["series", "status", *fits.model.domains, "loglik"]
-    return Table(f"{fits.model.name} on {len(fits):,} series: {tally}", header, rows, more, labels=2)
+    return Table(
+        f"{fits.model.name} on {len(fits):,} series: {tally}", header, rows, more, labels=2
+    )

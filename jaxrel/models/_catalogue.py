@@ -5,12 +5,13 @@ from math import inf
 import jax.numpy as jnp
 
 from jaxrel._typing import Array
+from jaxrel.data._histories import History
 from jaxrel.models import _charts as charts
 from jaxrel.models._decorators import markov, nhpp
 from jaxrel.models._domains import Faults, Fraction, NonNegative, Positive, Real
 from jaxrel.models._laws import Exponential, Gamma, GumbelMax, GumbelMin, Logistic, Normal, Share
-from jaxrel.models._registry import built_in
-from jaxrel.models._special import log1p_over
+from jaxrel.models._registry import BUILT_IN, built_in
+from jaxrel.models._special import expm1_over, log1p_over
 
 RATE = Positive(unit="1/time")
 VANISHING_RATE = Positive(unit="1/time", limit=0)
@@ -186,7 +187,11 @@ STANDARD = (
     "frechet", "truncated-normal", "inflection-s", "truncated-gumbel-max", "gompertz",
 )  # fmt: skip
 
-_VERRALL = {"shape": Positive(), "base": NonNegative(unit="time"), "growth": NonNegative(unit="time")}
+_VERRALL = {
+    "shape": Positive(),
+    "base": NonNegative(unit="time"),
+    "growth": NonNegative(unit="time"),
+}
 
 
 @built_in(chart=charts.verrall(1))
@@ -201,6 +206,35 @@ def littlewood_verrall(t: Array, i: Array, shape: Array, base: Array, growth: Ar
 
 @built_in(chart=charts.verrall(2))
 @markov(**_VERRALL, clock="gap", multiplier="shape")  # type: ignore[arg-type]
-def littlewood_verrall_quadratic(t: Array, i: Array, shape: Array, base: Array, growth: Array) -> Array:
+def littlewood_verrall_quadratic(
+    t: Array, i: Array, shape: Array, base: Array, growth: Array
+) -> Array:
     """Pareto gaps with scale base + growth·(i + 1)²."""
     return shape * jnp.log1p(t / (base + growth * (i + 1) ** 2))
+
+
+@built_in(unimodal=True)
+@markov(faults=Faults(), rate=Positive(unit="1/time^2"), clock="gap", multiplier="rate")
+def schick_wolverton(t: Array, i: Array, faults: Array, rate: Array) -> Array:
+    """Hazard rate·(faults − i)·t, with t the time since the last failure."""
+    return rate * (faults - i) * t**2 / 2
+
+
+@built_in(unimodal=True, edges={"poisson": {"slope": 0}})
+@nhpp(initial_rate=RATE, slope=Real(unit="1/time"), returns="mean", multiplier="initial_rate")
+def cox_lewis(t: Array, initial_rate: Array, slope: Array) -> Array:
+    """Intensity initial_rate·exp(slope·t), which may also rise."""
+    return initial_rate * expm1_over(t, slope)
+
+
+@built_in(unimodal=True, edges=POWER_LAW)
+@nhpp(rate=Positive(unit="1/time^2", limit=0))
+def rayleigh(t: Array, rate: Array) -> Share:
+    """Rayleigh detection times: F = 1 − exp(−rate·t²)."""
+    return Exponential(rate).cdf(t**2)
+
+
+def suited_to(data: History) -> list[str]:
+    """The standard models that take this kind of data, with Littlewood-Verrall's for times."""
+    names = [*STANDARD, "littlewood-verrall", "littlewood-verrall-quadratic"]
+    return [name for name in names if BUILT_IN[name]._takes(data._kind)]

@@ -29,6 +29,7 @@ class Chart:
     axes: tuple[Axis, ...]
     to_params: Callable[[Array, Series], Params]
     starts: Sequence[Sequence[float]]
+    rugged: bool = False  # whether local maxima are so common that every start is worth following
 
     @classmethod
     def of(cls, domains: Mapping[str, Domain]) -> "Chart":
@@ -125,7 +126,12 @@ def verrall(power: int) -> Chart:
     def to_params(point: Array, series: Series) -> Params:
         size, trend = point
         scale = 1 / (jnp.expm1(size) * series.failures)
-        return {"base": scale * (1 - trend), "growth": scale * trend * (2 / series.failures) ** power}
+        return {
+            "base": scale * (1 - trend),
+            "growth": scale * trend * (2 / series.failures) ** power,
+        }
 
     starts = [(0.3, 0.7), (0.3, 0.1), (1.5, 0.95)]
-    return Chart((Axis(0.0, 30.0, ("limit", "wall")), Axis(0.0, 1.0, ("bound", "limit"))), to_params, starts)
+    return Chart(
+        (Axis(0.0, 30.0, ("limit", "wall")), Axis(0.0, 1.0, ("bound", "limit"))), to_params, starts
+    )

@@ -65,7 +65,9 @@ def markov(
     return _decorator(process, domains, multiplier)
 
 
-def _decorator(process: type[Process], domains: Mapping[str, Domain], multiplier: str | None) -> Decorator:
+def _decorator(
+    process: type[Process], domains: Mapping[str, Domain], multiplier: str | None
+) -> Decorator:
     for name, domain in domains.items():
         if not isinstance(domain, Domain):
             raise ModelError(f"{name} needs a domain, such as Positive(), not {domain!r}.")

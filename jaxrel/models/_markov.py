@@ -40,7 +40,9 @@ class Markov(Process):
     def log_compensator(self) -> Array:
         series = self.series
         past = series.total(
-            lambda rows: self.exposure(Moment(rows.start, rows.seen, rows.start), rows.stop - rows.start)
+            lambda rows: self.exposure(
+                Moment(rows.start, rows.seen, rows.start), rows.stop - rows.start
+            )
         )
         since = Moment(series.last, series.failures, series.last)
         return jnp.log(past + self.exposure(since, series.end - series.last))

@@ -46,6 +46,8 @@ class Model:
     _unimodal: bool = False
     # The simpler model that a fit has become, by which parameters are 0 or infinite.
     _edges: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    # A time at which the likelihood jumps. It is the last parameter, and the last coordinate.
+    _scanned: str | None = None
     # What it is fitted by, if not by maximum likelihood.
     _objective: Any = None
     # Names the model among compiled kernels. Only built-in models have the same one in every run.
@@ -102,12 +104,16 @@ class Model:
         if not self._takes(kind):
             raise ModelError(
                 f"{self.name} needs the time of each failure, and cannot take counts. "
-                "Any NHPP model can, and so can jelinski-moranda and littlewood."
+                "The parametric NHPP models can, and so can jelinski-moranda and littlewood."
             )
 
     def _bound_to(self, data: Any) -> Model:
         """The model for a given history or batch, if its parameters depend on their columns."""
         return self
+
+    def _period(self, end: Array) -> Array:
+        """The length of the test, on the clock that the parameters' units refer to."""
+        return end
 
     def _variant(self, tag: str, **changes: Any) -> Self:
         return dataclasses.replace(self, _token=f"{self._token} {tag}", **changes)
@@ -136,7 +142,10 @@ class Model:
     def _shape(self, coordinates: Array, series: Series) -> Process:
         """The process at some chart coordinates, before its level is set."""
         values = self._chart.to_params(coordinates, series)
-        params = {name: d._in_units(values[name], series.end) for name, d in self._free.items()}
+        params = {
+            name: d._in_units(values[name], self._period(series.end))
+            for name, d in self._free.items()
+        }
         return self._process(self, params, series)
 
     def _at(self, point: Array, series: Series) -> Process:
@@ -148,7 +157,9 @@ class Model:
     def _checked(self, params: Mapping[str, Any], complete: bool = True) -> Params:
         """Refuse parameters that are unknown, missing or outside their domain."""
         if not isinstance(params, Mapping):
-            raise JaxrelError(f"Give parameters by name, as a mapping of {', '.join(self.domains)}.")
+            raise JaxrelError(
+                f"Give parameters by name, as a mapping of {', '.join(self.domains)}."
+            )
         for name in params:
             if name not in self.domains:
                 raise JaxrelError(unknown(f"{self.name} parameter", name, self.domains))

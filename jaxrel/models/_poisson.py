@@ -75,7 +75,9 @@ class MeanValue(Poisson):
         if isinstance(law, Identity):
             return law, 0.0, jnp.where(t > 0, value, 0.0), False
         first = jax.lax.stop_gradient(first)
-        near = jax.lax.stop_gradient(jnp.clip(law._location, first, self.share(self.series.end).value))
+        near = jax.lax.stop_gradient(
+            jnp.clip(law._location, first, self.share(self.series.end).value)
+        )
         value = jnp.where(t > 0, value, jnp.where(jnp.isfinite(first), first, near))
         anchor, offsets = (near - law._location) / law._scale, (value - near) / law._scale
         return law, anchor, offsets, (t <= 0) & ~jnp.isfinite(first)

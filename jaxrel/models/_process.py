@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 
+from jaxrel._errors import ModelError
 from jaxrel._typing import Array, Params
 from jaxrel.data._histories import Kind
 from jaxrel.data._series import Series
@@ -82,6 +83,10 @@ class Process:
 
     def log_parameter(self, name: str) -> Array:
         return jnp.log(self.params()[name])
+
+    def roughness(self) -> Array:
+        """What a ridge penalty acts on."""
+        raise ModelError(f"A ridge penalty acts on covariates, and {self.model.name} has none.")
 
     def log_size(self) -> Array:
         """The log of roughly how many failures the test period should hold."""

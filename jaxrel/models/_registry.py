@@ -1,7 +1,8 @@
 """Models by name."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 
 from jaxrel._errors import ModelError, unknown
 from jaxrel.models._charts import Chart
@@ -29,7 +30,12 @@ def built_in(
     def register(model: Model) -> Model:
         name = model.name.replace("_", "-")
         BUILT_IN[name] = dataclasses.replace(
-            model, name=name, _token=name, _custom_chart=chart, _unimodal=unimodal, _edges=edges or {}
+            model,
+            name=name,
+            _token=name,
+            _custom_chart=chart,
+            _unimodal=unimodal,
+            _edges=edges or {},
         )
         ALIASES.update(dict.fromkeys(aliases, name))
         return BUILT_IN[name]
@@ -38,7 +44,7 @@ def built_in(
 
 
 def catalogue() -> dict[str, Model]:
-    import jaxrel.models._catalogue  # noqa: F401  (fills BUILT_IN)
+    from jaxrel.models import _catalogue, _effort  # noqa: F401  (they fill BUILT_IN)
 
     return BUILT_IN
 
@@ -48,15 +54,26 @@ def spelled(name: str) -> str:
     return ALIASES.get(name, name)
 
 
-def find_model(model: str | Model) -> Model:
-    """A built-in model by its name, or a user's model once it has passed its checks."""
+def find_model(model: str | Model, also: Sequence[str] = ()) -> Model:
+    """A built-in model by its name, or a user's model once it has passed its checks.
+
+    ``also`` are names known elsewhere, to suggest.
+    """
     from jaxrel.models._validation import validated
 
     if isinstance(model, Model):
         return validated(model)
     if not isinstance(model, str):
         raise ModelError(f"A model is a name, or a function under @nhpp or @markov, not {model!r}.")
+    if wrapped := re.fullmatch(r"(.+)-change-point", spelled(model)):
+        from jaxrel.models._wrappers import change_point
+
+        return change_point(wrapped[1])
+    if phases := re.fullmatch(r"phase-type-(\d+)", spelled(model)):
+        from jaxrel.models._phase_type import phase_type
+
+        return phase_type(int(phases[1]))
     models = catalogue()
     if spelled(model) not in models:
-        raise ModelError(unknown("model", model, [*models, *ALIASES]))
+        raise ModelError(unknown("model", model, [*models, *ALIASES, *also]))
     return models[spelled(model)]

@@ -45,6 +45,16 @@ def log1p_over(t: Array, decay: Array) -> Array:
     return jnp.where(small, t * series, jnp.log1p(safe) / jnp.where(small, 1.0, decay))
 
 
+def expm1_over(t: Array, slope: Array) -> Array:
+    """(exp(slope·t) − 1)/slope, which is t at slope = 0."""
+    x = slope * t
+    small = jnp.abs(x) < 1e-4
+    series = _horner([1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0], x)
+    # Far below 0, expm1's own derivative would round to nothing.
+    grown = jnp.where(x < -1, jnp.exp(x) - 1, jnp.expm1(x))
+    return jnp.where(small, t * series, grown / jnp.where(small, 1.0, slope))
+
+
 def log_mills(x: Array) -> Array:
     """The log of the normal tail beyond x ≥ 0 over the normal density at x."""
     far = x > 25

@@ -18,7 +18,9 @@ from jaxrel.models._model import Model
 from jaxrel.models._poisson import ShareFound
 from jaxrel.models._process import slope
 
-_TIMES = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 8, endpoint=False), np.linspace(0.1, 1, 19)])
+_TIMES = np.concatenate(
+    [[0.0], np.geomspace(1e-3, 0.1, 8, endpoint=False), np.linspace(0.1, 1, 19)]
+)
 _SEEN = np.array([0.0, 4.0])
 _FAILURES = 10.0
 
@@ -61,7 +63,9 @@ def validated(model: Model) -> Model:
             ) from error
         sound = [k for k, (v, d, _) in enumerate(results) if np.isfinite((v + d)[:, 1:]).all()]
         if not sound:
-            raise ModelError(f"The model {model.name} returns NaN or infinity at every trial value.")
+            raise ModelError(
+                f"The model {model.name} returns NaN or infinity at every trial value."
+            )
         values, _, faults = results[sound[0]]
         _check_shape(model, values, faults, is_law)
 
@@ -72,10 +76,14 @@ def validated(model: Model) -> Model:
         if model._multiplier and not issubclass(model._process, ShareFound):
             ratio = curve(ones + [name == model._multiplier for name in model.domains], 1.0) / base
             if not np.allclose(ratio, ratio[0, 0]) or np.isclose(ratio[0, 0], 1):
-                raise ModelError(f"{model._multiplier} does not multiply the whole of {model.name}.")
+                raise ModelError(
+                    f"{model._multiplier} does not multiply the whole of {model.name}."
+                )
         for domains, factors in _unit_guesses(model):
             if np.allclose(curve(factors, 2.0), base, rtol=1e-9, atol=0):
-                return model if domains == model.domains else model._variant("units", domains=domains)
+                return (
+                    model if domains == model.domains else model._variant("units", domains=domains)
+                )
     return model
 
 
@@ -92,7 +100,9 @@ def _returns_law(model: Model) -> bool:
 def _check_shape(model: Model, values: Array, faults: Array, is_law: bool) -> None:
     rises = np.diff(values[:, 1:], axis=1)
     if (rises < -1e-12).any() or not (rises > 0).any():
-        raise ModelError(f"The model {model.name} is not increasing in time, as a cumulative must be.")
+        raise ModelError(
+            f"The model {model.name} is not increasing in time, as a cumulative must be."
+        )
     if not is_law and (np.abs(values[:, 0]) > 1e-9).any():
         raise ModelError(f"The model {model.name} is {values[0, 0]:g} at time 0, but must be 0.")
     if not is_law and issubclass(model._process, ShareFound) and values.max() > 1 + 1e-9:
@@ -114,6 +124,9 @@ def _unit_guesses(model: Model) -> list[tuple[dict, Array]]:
         for domain in model.domains.values()
     ]
     return [
-        (dict(zip(model.domains, guess, strict=True)), np.array([d._in_units(1.0, np.array(2.0)) for d in guess]))
+        (
+            dict(zip(model.domains, guess, strict=True)),
+            np.array([d._in_units(1.0, np.array(2.0)) for d in guess]),
+        )
         for guess in itertools.islice(itertools.product(*options), 256)
     ]

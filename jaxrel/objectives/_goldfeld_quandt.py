@@ -34,7 +34,9 @@ def goldfeld_quandt(residuals: Any, parameters: int = 2, omit: float = OMITTED) 
     check_share("omit", omit)
     needed = points_needed(check_whole("parameters", parameters, least=0), omit)
     if len(residuals) < needed:
-        raise DataError(f"The Goldfeld-Quandt test needs at least {needed} points, but has {len(residuals)}.")
+        raise DataError(
+            f"The Goldfeld-Quandt test needs at least {needed} points, but has {len(residuals)}."
+        )
     test = test_rows(residuals[None], np.array([len(residuals)]), parameters, omit)
     return GoldfeldQuandt(float(test[0][0]), int(test[1][0]), float(test[2][0]))
 
@@ -44,7 +46,9 @@ def points_needed(parameters: int, omit: float = OMITTED) -> int:
 
 
 @np.errstate(all="ignore")
-def test_rows(residuals: Array, size: Array, parameters: Array, omit: float = OMITTED) -> GoldfeldQuandt:
+def test_rows(
+    residuals: Array, size: Array, parameters: Array, omit: float = OMITTED
+) -> GoldfeldQuandt:
     """The test for padded rows. It is NaN where there are too few points."""
     from scipy.special import fdtrc
 

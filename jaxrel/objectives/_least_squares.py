@@ -70,7 +70,9 @@ class Squares(Objective):
     """Half the weighted sum of squares, with the weights that the series carries."""
 
     def _loss(self, process: Process) -> Array:
-        return process.series.total(lambda r: r.weights * (observed(r) - fitted(process, r)) ** 2) / 2
+        return (
+            process.series.total(lambda r: r.weights * (observed(r) - fitted(process, r)) ** 2) / 2
+        )
 
     def _concentrates(self, model: Model, kind: Kind) -> bool:
         if kind == Kind.TIMES:
@@ -107,14 +109,19 @@ def fitted(process: Process, rows: Rows) -> Array:
 
 def residuals(process: Process) -> Array:
     rows = process.series.rows()
-    return jnp.where(process.series.valid, jnp.sqrt(rows.weights) * (observed(rows) - fitted(process, rows)), 0.0)
+    return jnp.where(
+        process.series.valid, jnp.sqrt(rows.weights) * (observed(rows) - fitted(process, rows)), 0.0
+    )
 
 
 def scores(process: Process) -> Array:
     """Terms whose gradients are each observation's independent share of the loss's gradient."""
     rows, valid = process.series.rows(), process.series.valid
     mean = fitted(process, rows)
-    error, pull = jax.lax.stop_gradient(observed(rows) - mean), jnp.where(valid, rows.weights * mean, 0.0)
+    error, pull = (
+        jax.lax.stop_gradient(observed(rows) - mean),
+        jnp.where(valid, rows.weights * mean, 0.0),
+    )
     if rows.counts is not None:
         # One interval's surprise stays in every later cumulative count.
         error, pull = jnp.diff(error, prepend=0.0), jnp.cumsum(pull[::-1])[::-1]

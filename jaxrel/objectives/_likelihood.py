@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._errors import ModelError
+from jaxrel._errors import ModelError, check_amounts
 from jaxrel._typing import Array
 from jaxrel.data._histories import Kind
 from jaxrel.data._series import Rows, Series
@@ -22,15 +22,30 @@ from jaxrel.objectives._objective import Objective
 
 @dataclass(frozen=True)
 class Likelihood(Objective):
-    """Maximum likelihood: Σ log hazard at the failures, less the hazard accumulated in all."""
+    """Maximum likelihood: Σ log hazard at the failures, less the hazard accumulated in all.
 
+    Attributes:
+        ridge: Subtract ridge/2 times the sum of the squared coefficients of the covariates, each
+            per standard deviation.
+    """
+
+    ridge: float = 0.0
     _name = "maximum likelihood"
-    _is_likelihood = True
+
+    def __post_init__(self) -> None:
+        check_amounts("ridge", self.ridge)
+
+    @property
+    def _is_likelihood(self) -> bool:
+        return not self.ridge
+
+    def _penalty(self, process: Process) -> Array:
+        return self.ridge * process.roughness() / 2 if self.ridge else 0.0
 
     def _loss(self, process: Process) -> Array:
         if isinstance(process, PerFault) and process.series.kind == Kind.COUNTS:
-            return -_binomial(process)
-        return jnp.exp(process.log_compensator()) - _events(process)
+            return self._penalty(process) - _binomial(process)
+        return jnp.exp(process.log_compensator()) - _events(process) + self._penalty(process)
 
     def _concentrates(self, model: Model, kind: Kind) -> bool:
         return kind == Kind.TIMES or issubclass(model._process, Poisson)
@@ -38,7 +53,7 @@ class Likelihood(Objective):
     def _concentrated(self, process: Process) -> tuple[Array, Array]:
         found = process.series.failures
         log_factor = jnp.log(found) - process.log_compensator()
-        return found * (1 - log_factor) - _events(process), log_factor
+        return found * (1 - log_factor) - _events(process) + self._penalty(process), log_factor
 
 
 @dataclass(frozen=True)
@@ -92,6 +107,8 @@ def _binomial(process: PerFault) -> Array:
 
     def term(rows: Rows) -> Array:
         exposure = process.fault_exposure(rows.start, rows.stop - rows.start)
-        return rows.counts * log1mexp(exposure) - (process.faults - rows.seen - rows.counts) * exposure
+        return (
+            rows.counts * log1mexp(exposure) - (process.faults - rows.seen - rows.counts) * exposure
+        )
 
     return process.series.total(term) + log_falling(process.faults, process.series.failures)

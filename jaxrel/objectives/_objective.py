@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from jaxrel._typing import Array
+from jaxrel.data._batch import Batch
 from jaxrel.data._histories import Kind
 from jaxrel.models._model import Model
 from jaxrel.models._process import Process
@@ -12,8 +13,11 @@ class Objective:
     """A loss to minimise, on the scale of a log-likelihood."""
 
     _name: ClassVar[str]
-    # Whether the loss is minus the log-likelihood, so that AIC and profile intervals hold.
-    _is_likelihood: ClassVar[bool] = False
+
+    @property
+    def _is_likelihood(self) -> bool:
+        """Whether the loss is minus the log-likelihood, so that AIC and profile intervals hold."""
+        return False
 
     def _require(self, model: Model, kind: Kind) -> None:
         model._require(kind)
@@ -28,6 +32,10 @@ class Objective:
     def _concentrated(self, process: Process) -> tuple[Array, Array]:
         """The loss at the best multiplier, and the log of the factor that gives it."""
         raise NotImplementedError
+
+    def _weights(self, batch: Batch) -> Array:
+        """A row of weights for each series to carry, or None."""
+        return None
 
     def _effort(self, sizes: Array) -> float:
         """The cost of fitting series of these sizes, relative to maximum likelihood."""

@@ -50,7 +50,11 @@ def maximize(evaluate: Callable[[Array, Array], Place], first: Place, box: Box) 
         progress = (trial.goal.value > here.goal.value) | (excess < here.excess.value)
         accept = finite & progress & (excess < np.maximum(0.9 * here.excess.value, 0.3 * room))
         length = (np.abs(trial.point - here.point) / (1 + np.abs(here.point))).max(axis=0)
-        grown = np.clip(2 * length, radius, 2.0) if count < _PATIENCE else np.clip(2 * length, 0.5 * radius, radius)
+        grown = (
+            np.clip(2 * length, radius, 2.0)
+            if count < _PATIENCE
+            else np.clip(2 * length, 0.5 * radius, radius)
+        )
         radius = np.where(accept, grown, np.minimum(length, radius) / 3)
         here, pull = select(accept, (trial, next_pull), (here, pull))
     return best
@@ -60,7 +64,10 @@ def _step(here: Place, box: Box, radius: Array, pull: Array) -> tuple[Array, Arr
     """``pull`` is the Lagrange multiplier, for the goal's gradient scaled to length 1."""
     scale = 1 + np.abs(here.point)
     length = np.sqrt(dot(*[here.goal.gradient * scale] * 2)) + 1e-300
-    rise, bend = here.goal.gradient * scale / length, here.goal.hessian * outer(scale, scale) / length
+    rise, bend = (
+        here.goal.gradient * scale / length,
+        here.goal.hessian * outer(scale, scale) / length,
+    )
     slope, curve = here.excess.gradient * scale, here.excess.hessian * outer(scale, scale)
     free = ~box.blocks(here.point, np.where(pull > 0, pull, 1e9) * rise - slope)
     excess = Jet(here.excess.value, slope, curve)
@@ -75,7 +82,9 @@ def _step(here: Place, box: Box, radius: Array, pull: Array) -> tuple[Array, Arr
     return step * scale, pull, settled
 
 
-def _path(excess: Jet, rise: Array, lagrangian: Array, radius: Array, free: Array) -> tuple[Array, ...]:
+def _path(
+    excess: Jet, rise: Array, lagrangian: Array, radius: Array, free: Array
+) -> tuple[Array, ...]:
     rise, slope = rise * free, excess.gradient * free
     length = np.sqrt(dot(rise, rise))
     flat = length < 1e-200
@@ -100,7 +109,9 @@ def _path(excess: Jet, rise: Array, lagrangian: Array, radius: Array, free: Arra
     divisor = q1 + np.sqrt(q1**2 - 2 * q2 * q0)
     rootless = np.where(q0 < 0, np.inf, np.where(q2 > 0, -q1 / q2, -np.inf))
     reach = radius / (np.abs(path).max(axis=0) + 1e-300)
-    distance = np.where(flat, 0.0, np.clip(np.where(divisor > 0, -2 * q0 / divisor, rootless), -reach, reach))
+    distance = np.where(
+        flat, 0.0, np.clip(np.where(divisor > 0, -2 * q0 / divisor, rootless), -reach, reach)
+    )
     pull = np.where(flat, 0.0, np.maximum(q1 + q2 * distance, 1e-9) / length)
     on_level = (np.abs(excess.value) < 10 * _TOLERANCE) & (gain < 10 * _TOLERANCE)
     return settle + distance * path, pull, np.where(flat, excess.value <= 0, on_level)

@@ -33,7 +33,9 @@ class Optax:
         def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
             count, free, state, best, least, _ = carry
             value, gradient = jax.value_and_grad(loss)(free)
-            move, state = optimizer.update(gradient, state, free, value=value, grad=gradient, value_fn=loss)
+            move, state = optimizer.update(
+                gradient, state, free, value=value, grad=gradient, value_fn=loss
+            )
             best, least = jnp.where(value <= least, free, best), jnp.minimum(value, least)
             going = (jnp.abs(gradient).max() > _TOLERANCE) & (jnp.abs(move).max() > 1e-13)
             return count + 1, free + move, state, best, least, going

@@ -116,7 +116,7 @@ def jet(function: Callable[[Array], tuple[Array, Any]], point: Array) -> tuple[J
 
 def needs_reverse(dimensions: int) -> bool:
     """Forward over forward costs the square of the dimension, which only a few can afford."""
-    return dimensions > 4
+    return dimensions > 10
 
 
 def select(mask: Array, chosen: Any, other: Any) -> Any:
@@ -200,7 +200,11 @@ def _conclude(state: State, polish: bool) -> Solution:
 
 @np.errstate(all="ignore")
 def minimize(
-    evaluate: Evaluate, start: Array, box: Box, first: Jet | None = None, iterations: int = ITERATIONS
+    evaluate: Evaluate,
+    start: Array,
+    box: Box,
+    first: Jet | None = None,
+    iterations: int = ITERATIONS,
 ) -> Solution:
     """Minimise a batch of problems. With no iterations, judge the points as they stand."""
     problems = np.arange(start.shape[-1])

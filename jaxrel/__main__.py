@@ -1,0 +1,6 @@
+"""``python -m jaxrel``."""
+
+from jaxrel.cli._main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

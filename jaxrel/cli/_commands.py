@@ -1,0 +1,137 @@
+"""What each command does. Each returns the exit status."""
+
+import collections
+import contextlib
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from jaxrel._errors import DataError, JaxrelError, check_share
+from jaxrel._files import to_json
+from jaxrel._progress import progress
+from jaxrel._text import printable, wrap
+from jaxrel.cli import _inputs as inputs
+from jaxrel.cli._output import Piece, writer
+from jaxrel.data._histories import Kind
+from jaxrel.data._options import Options
+from jaxrel.data._streaming import parts, stream
+from jaxrel.evaluation._predictors import Estimator, others
+from jaxrel.inference._cluster import connected, mapped
+from jaxrel.inference._status import Status
+from jaxrel.inference._summary import describe, has_intervals
+from jaxrel.models._registry import ALIASES, catalogue
+from jaxrel.nonparametric._kernel import KERNELS
+from jaxrel.report._assessment import assess
+
+
+def report(arguments: Namespace) -> int:
+    if arguments.gate and arguments.target is None:
+        raise JaxrelError("--gate needs a --target to hold the intensity against.")
+    if arguments.html:
+        inputs.check_output(arguments.html, arguments.data, *(arguments.model or []))
+    questions = {
+        name: getattr(arguments, name) for name in ("horizon", "mission", "target", "level")
+    }
+    chosen = arguments.model and [inputs.model(name) for name in arguments.model]
+    result = assess(inputs.history(arguments), models=chosen, **questions)
+    if arguments.html:
+        result.to_html(arguments.html)
+    print(to_json(result.to_dict()) if arguments.json else result)
+    if arguments.gate and not result.target_met:
+        return 3
+    return 0 if result.comparison.best else 1
+
+
+def fit(arguments: Namespace) -> int:
+    check_share("--level", arguments.level)
+    data = inputs.history(arguments)
+    result = inputs.estimator(arguments)._fit(data._batch(), single=True)
+    options: Any = {"level": arguments.level, "method": arguments.method}
+    if arguments.json:
+        fields = ("status", "message", "params", "loglik", "aic", "aicc", "bic")
+        document = {"model": result.model.name, **{name: getattr(result, name) for name in fields}}
+        document |= {
+            "failures": data.failures,
+            "end": data.end,
+            "source": data.source,
+            "level": arguments.level,
+        }
+        document["stderr"] = result.stderr() if result.status == Status.CONVERGED else None
+        document["confint"] = result.confint(**options) if has_intervals(result, options) else None
+        print(to_json(document))
+    else:
+        print(printable(wrap(str(data.source))), describe(result, options), sep="\n\n")
+    if not result.status.ok:
+        raise JaxrelError(f"The fit is {result.status}. {result.message}")
+    return 0
+
+
+def batch(arguments: Namespace) -> int:
+    inputs.check_output(arguments.out, arguments.data, arguments.model)
+    write, files = writer(arguments.out), parts(arguments.data)
+    job = (arguments.by, inputs.reading_options(arguments), inputs.estimator(arguments))
+    tally: collections.Counter[str] = collections.Counter()
+
+    def checked(pieces: Iterable[Piece]) -> Iterator[Piece]:
+        seen: set[str] = set()
+        with progress("Fitting", None) as advance:
+            for piece in pieces:
+                labels = next(iter(piece.values()))
+                if again := seen.intersection(labels):
+                    raise DataError(
+                        f"The rows of {min(again)!r} lie apart. A table that is read in parts must "
+                        f"be sorted by {arguments.by}, with each series in one file."
+                    )
+                seen.update(labels)
+                tally.update(piece["status"])
+                advance(len(labels))
+                yield piece
+
+    with connected(arguments.cluster) if arguments.cluster else contextlib.nullcontext() as client:
+        if client and Path(arguments.data).is_dir():  # each worker reads its own files
+            results = mapped(client, _fit_whole_file, [(file, *job) for file in files])
+        else:
+            results = (_fit_file(file, *job, client) for file in files)
+        write(checked(piece for result in results for piece in result))
+    counts = ", ".join(f"{tally[status]:,} {status}" for status in Status if tally[status])
+    print(printable(f"Wrote {tally.total():,} series to {arguments.out}: {counts}."))
+    return 0
+
+
+def _fit_file(
+    file: str, by: str, options: Options, estimator: Estimator, cluster: Any = None
+) -> Iterator[Piece]:
+    for series in stream(file, by, options):
+        columns = {
+            name: column.tolist()
+            for name, column in estimator._fit(series, cluster=cluster)._columns().items()
+        }
+        yield {f"{by}_label" if by in columns else by: series.labels.tolist(), **columns}
+
+
+def _fit_whole_file(*job: Any) -> list[Piece]:
+    return list(_fit_file(*job))
+
+
+def models(arguments: Namespace) -> int:
+    listed = [
+        {
+            "name": name,
+            "params": list(model.domains),
+            "data": [kind.name.lower() for kind in Kind if model._takes(kind)],
+            "aliases": [alias for alias, target in ALIASES.items() if target == name],
+            "summary": model.summary.replace("``", ""),
+        }
+        for name, model in (catalogue() | KERNELS).items()
+    ]
+    if arguments.json:
+        print(to_json(listed))
+        return 0
+    for entry in listed:
+        takes = " or ".join(kind for kind in entry["data"] if kind != "mixed")
+        also = f" Also: {', '.join(entry['aliases'])}." if entry["aliases"] else ""
+        print(wrap(f"{entry['name']}({', '.join(entry['params'])}), for {takes}"))
+        print(wrap(f"{entry['summary']}{also}", "    "))
+    print("\n" + wrap(f"Predictors for backtests, in Python: {', '.join(others())}."))
+    return 0

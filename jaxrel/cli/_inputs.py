@@ -1,0 +1,83 @@
+"""From the command line's words to data, models and options."""
+
+import dataclasses
+import runpy
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from jaxrel import datasets
+from jaxrel._errors import DataError, JaxrelError, ModelError, unknown
+from jaxrel.data._histories import History
+from jaxrel.data._options import Options
+from jaxrel.data._reading import read
+from jaxrel.evaluation._predictors import Estimator, resolve
+from jaxrel.models._model import Model
+from jaxrel.objectives._least_squares import LeastSquares
+from jaxrel.objectives._likelihood import ModifiedScore
+
+
+def reading_options(arguments: Namespace) -> Options:
+    given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Options)}
+    where: dict[str, list[str]] = {}
+    for name, value in arguments.where or []:
+        where.setdefault(name, []).append(value)
+    return Options(**given | {"where": where or None})
+
+
+def history(arguments: Namespace) -> History:
+    name, options = arguments.data, reading_options(arguments)
+    if name == "-" or Path(name).exists() or Path(name).suffix:
+        return read(name, **vars(options))
+    if name not in datasets.names():
+        raise DataError(f"There is no file {name}. {unknown('data set', name, datasets.names())}")
+    if options != Options():
+        raise DataError(
+            f"{name} is a built-in data set, so the options for reading a file do not apply."
+        )
+    return datasets.load(name)
+
+
+def model(name: str) -> str | Model:
+    path, _, attribute = name.rpartition(":")
+    if not path.endswith(".py"):
+        return name
+    try:
+        found = runpy.run_path(path)
+    except Exception as error:
+        raise ModelError(f"{path} cannot be run: {type(error).__name__}: {error}") from None
+    models = {key: value for key, value in found.items() if isinstance(value, Model)}
+    if attribute not in models:
+        raise ModelError(f"{path}: {unknown('model', attribute, models)}")
+    return models[attribute]
+
+
+def estimator(arguments: Namespace) -> Estimator:
+    if arguments.weights and arguments.objective not in (None, "least-squares"):
+        raise JaxrelError("--weights goes with --objective least-squares.")
+    objective: Any = ModifiedScore() if arguments.objective == "modified-score" else None
+    if arguments.weights or arguments.objective == "least-squares":
+        objective = LeastSquares(arguments.weights)
+    fixed = dict(arguments.fixed) if arguments.fixed else None
+    chosen = resolve(
+        model(arguments.model), objective=objective, solver=arguments.solver, fixed=fixed
+    )
+    if not isinstance(chosen, Estimator):
+        raise ModelError(
+            f"{chosen.name} only predicts the next gap; use it through jaxrel.backtest in Python."
+        )
+    return chosen
+
+
+def check_output(path: str, *inputs: str) -> None:
+    """Refuse before the work starts, not after it."""
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise JaxrelError(f"Cannot write {path}: its folder does not exist.")
+    for source in (
+        Path(name.rpartition(".py:")[0] + ".py" if ".py:" in name else name) for name in inputs
+    ):
+        if source.exists() and (
+            target.is_relative_to(source.resolve()) or (target.exists() and target.samefile(source))
+        ):
+            raise JaxrelError(f"{path} would overwrite the input {source}; choose another name.")

@@ -1,0 +1,166 @@
+"""The command line's arguments. JAX is imported only once a command runs."""
+
+import argparse
+import contextlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import jaxrel
+
+_EXAMPLES = """\
+examples:
+  jaxrel report bugs.csv --where "Issue Type=Bug" --html report.html
+  jaxrel report sys1 --target 0.0005 --gate
+  jaxrel fit ntds --model jelinski-moranda
+  jaxrel fit failures.csv --model mine.py:my_model --json
+  jaxrel batch modules.csv --by module --model weibull --out fits.csv
+
+exit status: 0 done; 1 bad input, or no sound fit; 2 bad usage; 3 gate not met"""
+_DATA = "a file, - for standard input, or a built-in data set such as ntds or sys1"
+
+
+def parser() -> argparse.ArgumentParser:
+    layout: dict[str, Any] = {
+        "epilog": _EXAMPLES,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    top = argparse.ArgumentParser(
+        prog="jaxrel", description="How many faults are left, and when can we ship?", **layout
+    )
+    top.add_argument("--version", action="version", version=f"jaxrel {jaxrel.__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", **layout
+        )
+
+    report = command("report", "test for growth, rank the models and answer the release questions")
+    report.add_argument("data", metavar="DATA", help=_DATA)
+    report.add_argument(
+        "--horizon", type=float, metavar="TIME", help="count the failures to come in this much time"
+    )
+    report.add_argument(
+        "--mission",
+        type=float,
+        metavar="TIME",
+        help="give the chance of no failure in this much time",
+    )
+    report.add_argument(
+        "--target", type=float, metavar="RATE", help="the failures per unit of time to get down to"
+    )
+    report.add_argument(
+        "--gate", action="store_true", help="exit with 3 unless the target is met at --level"
+    )
+    report.add_argument(
+        "--model", action="append", metavar="NAME", help="try only this model (repeatable)"
+    )
+    report.add_argument("--html", metavar="FILE", help="also write a self-contained page")
+
+    fit = command("fit", "fit one model, with intervals")
+    fit.add_argument("data", metavar="DATA", help=_DATA)
+    _estimator(fit)
+    fit.add_argument(
+        "--method", choices=["profile", "wald", "bootstrap"], help="how to find the intervals"
+    )
+    for each in (report, fit):
+        each.add_argument("--level", type=float, default=0.95, help="the confidence (default 0.95)")
+
+    batch = command("batch", "fit each group of a long table")
+    batch.add_argument("data", metavar="FILE", help="a table, or a folder of Parquet files")
+    batch.add_argument(
+        "--by", required=True, metavar="COLUMN", help="the column that names each series"
+    )
+    batch.add_argument(
+        "--out", required=True, metavar="FILE", help="a .csv, .parquet or .json file"
+    )
+    batch.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to run on")
+    _estimator(batch)
+
+    for each in (report, fit, command("models", "list the models and predictors")):
+        each.add_argument("--json", action="store_true", help="print strict JSON")
+    for each in (report, fit, batch):
+        _reading(each)
+    return top
+
+
+def _estimator(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--model",
+        required=True,
+        metavar="NAME",
+        help="see `jaxrel models`; or FILE.py:NAME for your own",
+    )
+    add(
+        "--objective",
+        choices=["likelihood", "least-squares", "modified-score"],
+        help="default: likelihood",
+    )
+    add("--weights", metavar="NAME", help="for least squares, such as optimal or inverse-time")
+    add("--solver", choices=["newton", "l-bfgs-b", "levenberg-marquardt"], help="default: newton")
+    add(
+        "--fixed",
+        action="append",
+        type=_pair,
+        metavar="NAME=VALUE",
+        help="hold a parameter (repeatable)",
+    )
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading the data").add_argument
+    add("--column", metavar="NAME", help="the column to use")
+    add(
+        "--layout",
+        choices=["gaps", "times", "counts", "cumulative-counts", "dates"],
+        help="what it holds",
+    )
+    add(
+        "--where",
+        action="append",
+        type=_pair,
+        metavar="COLUMN=VALUE",
+        help="keep only these rows (repeatable)",
+    )
+    add("--start", metavar="DATE", help="when testing began")
+    add("--end", metavar="DATE|TIME", help="when testing stopped")
+    add("--per", choices=["day", "week"], help="count dated bugs by day or week")
+    add("--covariates", nargs="*", metavar="COLUMN", help="the columns of testing effort, or none")
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add("--dates", choices=["day-first", "month-first"], help="how to read 02/01/2024")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name.strip(), value.strip()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    with contextlib.suppress(
+        AttributeError
+    ):  # a terminal that lacks a character still gets the rest
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        from jaxrel.cli import _commands
+
+        return getattr(_commands, arguments.command)(arguments)
+    except KeyboardInterrupt:
+        print("jaxrel: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (jaxrel.JaxrelError, OSError) as error:
+        from jaxrel._text import printable
+
+        print(printable(f"jaxrel: {error}"), file=sys.stderr)
+        return 1

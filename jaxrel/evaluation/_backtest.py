@@ -1,0 +1,163 @@
+"""Predict along the data, one step or one horizon ahead, and score the predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxrel._errors import DataError, JaxrelError, check_amounts, check_choice, check_whole
+from jaxrel._text import Table, Tabular, plural
+from jaxrel._typing import Array
+from jaxrel.data._batch import as_history
+from jaxrel.data._histories import History
+from jaxrel.evaluation._predictors import Predictor, resolve
+from jaxrel.evaluation._record import Record
+from jaxrel.evaluation._scores import gap_errors, kolmogorov
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def backtest(
+    predictors: Any,
+    data: History,
+    start: int | None = None,
+    *,
+    horizon: float | None = None,
+    cluster: Any = None,
+) -> Backtest:
+    """Refit each predictor to every prefix of the data, and score what it said would come next.
+
+    Args:
+        predictors: Names, models or predictors; or a mapping from labels to them.
+        data: One history.
+        start: How many failures (or intervals) the first prediction knows. By default, half.
+        horizon: Predict the number of failures in this much time, and not the next gap or the
+            next interval's count.
+        cluster: A Dask client, or a scheduler's address, for the fits.
+    """
+    size = len(as_history(data))
+    start = max(size // 2, 1) if start is None else check_whole("start", start)
+    if start >= size:
+        raise DataError(
+            f"start is {start}, but the data have only {size} observations: none is left to predict."
+        )
+    if horizon is not None and check_amounts("horizon", horizon) == 0:
+        raise JaxrelError("horizon must be above 0.")
+    named = _named(predictors)
+    # An ensemble learns from the beginning, wherever the scoring starts.
+    first = 1 if any(hasattr(predictor, "_combine") for predictor in named.values()) else start
+    record = Record(data, first, horizon, cluster)
+    if np.isnan(record.outcomes[record.known >= start]).all():
+        raise DataError(
+            f"horizon is {horizon:g}, which reaches past the end of the data from every start."
+        )
+    return Backtest(record, named, start)
+
+
+def _named(predictors: Any) -> dict[str, Predictor]:
+    if isinstance(predictors, Mapping):
+        named = {str(label): resolve(predictor) for label, predictor in predictors.items()}
+    else:
+        several = isinstance(predictors, Sequence) and not isinstance(predictors, str)
+        resolved = [resolve(predictor) for predictor in (predictors if several else [predictors])]
+        named = {predictor.name: predictor for predictor in resolved}
+        if len(named) < len(resolved):
+            raise JaxrelError(
+                "Two predictors have the same name; pass a mapping of labels to them."
+            )
+    if not named:
+        raise JaxrelError("There are no predictors to test.")
+    return named
+
+
+class Backtest(Tabular):
+    """Predictions and their scores. Arrays have one entry a prediction, NaN where none was made.
+
+    Attributes:
+        predictors: Their names.
+        known: How many observations each prediction knew.
+        outcomes: The gaps, or counts, that then came.
+    """
+
+    def __init__(self, record: Record, predictors: dict[str, Predictor], start: int) -> None:
+        self._record, self._scored = record, (record.known >= start) & ~np.isnan(record.outcomes)
+        self.predictors = list(predictors)
+        self.known, self.outcomes = record.known[self._scored], record.outcomes[self._scored]
+        self._predictions = dict(
+            zip(predictors, record.predictions(list(predictors.values())), strict=True)
+        )
+        self._logs = {
+            name: np.array(record.logs(p))[:, self._scored] for name, p in self._predictions.items()
+        }
+
+    def log_density(self, predictor: str) -> Array:
+        """The log predictive density at each outcome. Its sum is the prequential log-likelihood."""
+        return self._logs[self._checked(predictor)][1].copy()
+
+    def u(self, predictor: str) -> Array:
+        """The predicted chance of a smaller outcome: uniform if unbiased. For counts, the mid-p."""
+        above, density = self._logs[self._checked(predictor)]
+        tied = 0.0 if self._record.horizons is None else np.exp(density) / 2
+        return np.clip(-np.expm1(above) - tied, 0.0, 1.0)
+
+    def y(self, predictor: str) -> Array:
+        """The y-plot's values, which are uniform if the predictions follow the trend."""
+        u = self.u(predictor)
+        sums = np.cumsum(-np.log1p(-np.minimum(u[~np.isnan(u)], 1 - 1e-16)))
+        return sums / sums[-1] if len(sums) and sums[-1] > 0 else sums
+
+    def mean(self, predictor: str) -> Array:
+        """The point forecasts: the mean time to failure, or the mean count."""
+        return self._predictions[self._checked(predictor)].mean[self._scored]
+
+    def median(self, predictor: str) -> Array:
+        """The median forecasts."""
+        medians = self._predictions[self._checked(predictor)].quantile(0.5)[self._scored]
+        return medians if self._record.horizons is None else np.round(medians)
+
+    def log_ratio(self, predictor: str, reference: str) -> Array:
+        """The running log prequential likelihood ratio: it rises while ``predictor`` is better."""
+        with np.errstate(invalid="ignore"):
+            steps = self.log_density(predictor) - self.log_density(reference)
+            return np.cumsum(np.where(np.isnan(steps), 0.0, steps))
+
+    def to_frame(self) -> pandas.DataFrame:
+        """One row a predictor. The columns are listed in docs/backtests.md."""
+        import pandas
+
+        return pandas.DataFrame([self._scores(name) for name in self.predictors])
+
+    def _checked(self, predictor: str) -> str:
+        check_choice("predictor", predictor, self.predictors)
+        return predictor
+
+    def _scores(self, name: str) -> dict[str, Any]:
+        density = self.log_density(name)
+        made = ~np.isnan(density)
+        errors = gap_errors(self.outcomes[made], self.mean(name)[made])
+        relative = made.sum() - errors["zeros_left_out"]
+        return {
+            "predictor": name,
+            "log_score": float(density[made].mean()) if made.any() else np.nan,
+            "u_distance": kolmogorov(self.u(name)[made]),
+            "y_distance": kolmogorov(self.y(name)),
+            "predictions": int(made.sum()),
+            "left_out": int((~made).sum()),
+            "impossible": int((density == -np.inf).sum()),
+            "prequential": float(density[made].sum()) if made.any() else np.nan,
+            "re": 100 * errors["mmre"] * relative / len(self._record.data),
+            **errors,
+        }
+
+    def _table(self) -> Table:
+        columns = ["predictor", "log_score", "u_distance", "predictions", "left_out", "impossible"]
+        rows = [
+            [scores[column] for column in columns] for scores in map(self._scores, self.predictors)
+        ]
+        title = f"{plural(len(self.known), 'prediction')}, from the first {self.known[0]} observations on"
+        return Table(
+            title, ["predictor", "log score", "u distance", "made", "left out", "impossible"], rows
+        )

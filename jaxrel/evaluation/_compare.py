@@ -1,0 +1,164 @@
+"""Fit every model that suits the data, and recommend the one that has forecast best."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxrel._errors import ModelError
+from jaxrel._text import Table, Tabular, number
+from jaxrel.data._batch import as_history
+from jaxrel.data._histories import History
+from jaxrel.evaluation._backtest import Backtest
+from jaxrel.evaluation._predictors import Estimator, resolve_model
+from jaxrel.evaluation._record import Record
+from jaxrel.evaluation._trend import trend
+from jaxrel.inference._fit import Fit
+from jaxrel.models._catalogue import suited_to
+
+if TYPE_CHECKING:
+    import pandas
+
+_MOST_PREDICTIONS = 100
+_FEWEST_KNOWN = 5
+_GOOD = 2.0  # a model within this of the best total log score has forecast about as well
+# An estimate of more faults left than this many times those found is an artefact of a flat likelihood.
+_CREDIBLE = 100
+
+
+def compare(data: History, models: Sequence[Any] | None = None) -> Comparison:
+    """Rank models by their forecasts over the later half of the data (at most the last 100).
+
+    Args:
+        data: One history.
+        models: Names or models; by default, every standard model that takes these data.
+    """
+    chosen = [
+        resolve_model(model)
+        for model in (suited_to(as_history(data)) if models is None else models)
+    ]
+    if not chosen:
+        raise ModelError("There are no models to compare.")
+    enough = int(np.searchsorted(data.cumulative, _FEWEST_KNOWN)) + 1
+    start = min(max(len(data) // 2, len(data) - _MOST_PREDICTIONS, enough), len(data))
+    estimators = {model.name: Estimator(model) for model in chosen}
+    record = Record(data, start)
+    tested = Backtest(record, dict(estimators), start)
+    return Comparison(data, {name: record.fit_of(e)[-1] for name, e in estimators.items()}, tested)
+
+
+class Comparison(Tabular):
+    """Models ranked by forecast score, or by AIC where there are too few data to forecast.
+
+    Attributes:
+        fits: Each model's `Fit`, best first.
+        best: The recommended fit, or None if nothing fits.
+        backtest: The predictions behind the ranking.
+        trend: The `Trend`.
+        warnings: Sentences on how far to trust the ranking.
+    """
+
+    def __init__(self, data: History, fits: dict[str, Fit], backtest: Backtest) -> None:
+        self.backtest, self.trend = backtest, trend(data)
+        rows = [_row(name, fit, backtest) for name, fit in fits.items()]
+        self._rows = sorted(rows, key=_rank)
+        self.fits = {row["model"]: fits[row["model"]] for row in self._rows}
+        self.best = next((fit for fit in self.fits.values() if fit.status.ok), None)
+        self._credible = _CREDIBLE * data.failures
+        self.warnings = self._warnings()
+
+    def to_frame(self) -> pandas.DataFrame:
+        """One row a model, best first."""
+        import pandas
+
+        return pandas.DataFrame(self._rows)
+
+    def _warnings(self) -> list[str]:
+        if self.best is None:
+            return [f"Nothing fits. {next(iter(self.fits.values())).message}"]
+        warnings, top = [], self._rows[0]
+        if self.trend.verdict != "growth":
+            warnings.append("There is no growth yet, so the faults left cannot be estimated.")
+        if top["predictions"] < 10:
+            ranked = "AIC" if not top["predictions"] else f"only {top['predictions']} forecasts"
+            warnings.append(f"The log is short: the ranking rests on {ranked}.")
+        left = [
+            row["remaining_faults"]
+            for row in self._rows
+            if row["status"].ok
+            and (top["log_score"] - row["log_score"]) * top["predictions"] < _GOOD
+        ]
+        if (
+            self.trend.verdict == "growth"
+            and left
+            and min(left) < self._credible
+            and max(left) > 2 * min(left) + 2
+        ):
+            most = "no limit" if max(left) > self._credible else f"{max(left):,.0f}"
+            warnings.append(
+                f"Models that forecast equally well disagree on the faults left: from {min(left):,.0f} to {most}."
+            )
+        return warnings
+
+    def _table(self, shown: int | None = None) -> Table:
+        def left(value: float) -> str:
+            return (
+                "no limit"
+                if value > self._credible
+                else number(round(value, 1) if value == value else value)
+            )
+
+        def fixed(value: float, digits: int) -> str:
+            return f"{value:.{digits}f}" if np.isfinite(value) else number(value)
+
+        rows = [
+            [
+                row["model"],
+                str(row["status"]),
+                fixed(row["log_score"], 3),
+                fixed(row["aic"], 1),
+                fixed(row["bic"], 1),
+                left(row["remaining_faults"]),
+            ]
+            for row in self._rows[:shown]
+        ]
+        notes = [f"Recommended: {self.best.model.name}."] if self.best else []
+        header = ["model", "status", "score", "AIC", "BIC", "left"]
+        title = "Models by forecast score (mean log predictive density; higher is better)"
+        return Table(title, header, rows, [] if shown else notes + self.warnings, labels=2)
+
+
+def _row(name: str, fit: Fit, backtest: Backtest) -> dict[str, Any]:
+    scores = backtest._scores(name)
+    left = np.nan
+    if fit.status.ok:
+        # At the maximum an NHPP has found just the failures seen, so no forecast need be compiled.
+        left = max(fit.params.get("faults", np.inf) - fit.data.failures, 0.0)
+        if "faults" not in fit.params and fit.model.name not in suited_to(fit.data):
+            left = fit.remaining_faults()
+    kept = {
+        key: scores[key]
+        for key in ("log_score", "u_distance", "predictions", "left_out", "impossible")
+    }
+    return {
+        "model": name,
+        "status": fit.status,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        **kept,
+        "remaining_faults": left,
+    }
+
+
+def _rank(row: dict[str, Any]) -> tuple[Any, ...]:
+    """Scores over different predictions do not compare, so a model that missed some goes behind."""
+    score = -round(row["log_score"], 7) if row["predictions"] else np.inf
+    return (
+        not row["status"].ok,
+        row["left_out"] + row["impossible"],
+        score,
+        np.nan_to_num(row["aic"]),
+    )

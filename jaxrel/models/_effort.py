@@ -1,0 +1,245 @@
+"""Models in which the chance of finding a fault in an interval depends on the effort spent in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._errors import DataError, ModelError
+from jaxrel._typing import Array, Params
+from jaxrel.data._batch import Batch
+from jaxrel.data._checks import traced
+from jaxrel.data._histories import Kind
+from jaxrel.data._series import Series
+from jaxrel.models._charts import Chart
+from jaxrel.models._domains import Axis, Domain, MeanFaults, NonNegative, Positive, Real
+from jaxrel.models._model import Model
+from jaxrel.models._poisson import Poisson
+from jaxrel.models._process import slope
+from jaxrel.models._registry import built_in
+from jaxrel.models._special import log_cloglog, log_mills, softplus
+
+
+@dataclass(frozen=True)
+class Chance(Domain):
+    """A number between 0 and 1, searched by its log-odds."""
+
+    _words = "between 0 and 1"
+    _logged = True
+    _axis = Axis(-300.0, 36.0)
+    _starts = (-3.0, 0.0, 3.0, 7.0)
+
+    def _value(self, coordinate: Array, series: Series) -> Array:
+        return jax.nn.sigmoid(coordinate)
+
+    def _coordinate(self, value: Array, series: Series) -> Array:
+        return np.log(value / (1 - value))
+
+    def _contains(self, value: Array) -> Array:
+        return (value > 0) & (value < 1)
+
+
+@dataclass(frozen=True)
+class Coefficient(Real):
+    """Searched per standard deviation of its covariate, so that the unit changes nothing."""
+
+    column: int = 0
+    _starts = (0.0,)  # type: ignore[assignment]
+
+    def _spread(self, series: Series) -> Array:
+        values = series.covariates[..., self.column] * series.valid
+        mean = values.sum(axis=-1, keepdims=True) / series.size[..., None]
+        return (((values - mean) ** 2 * series.valid).sum(axis=-1) / series.size + 1e-300) ** 0.5
+
+    def _value(self, coordinate: Array, series: Series) -> Array:
+        return coordinate / self._spread(series)
+
+    def _coordinate(self, value: Array, series: Series) -> Array:
+        return value * self._spread(series)
+
+
+class Effort(Poisson):
+    """The model's function is the log of a fault's hazard, accumulated over the i-th interval."""
+
+    def __init__(self, model: Model, params: Params, series: Series) -> None:
+        super().__init__(model, params, series._replace(span=None))
+        self.coefficients = {
+            name: d for name, d in model.domains.items() if isinstance(d, Coefficient)
+        }
+        score = sum(
+            params[name] * series.covariates[:, d.column] for name, d in self.coefficients.items()
+        )
+        own = {k: v for k, v in params.items() if k != "faults" and k not in self.coefficients}
+        self.log_hazards = model._function(jnp.arange(1.0, series.capacity + 1), score, **own)
+        self.hazards = jnp.exp(jnp.minimum(self.log_hazards, 6.0))
+        self.accumulated = jnp.concatenate([jnp.zeros(1), self.hazards.cumsum()])
+        self.log_factor = jnp.log(self.arguments.pop("faults"))
+
+    @staticmethod
+    def takes(kind: Kind) -> bool:
+        return kind == Kind.COUNTS
+
+    def _accumulated_by(self, t: Array) -> Array:
+        """The hazard is level within an interval, and stays as it was in the last."""
+        edges = self.series.edges
+        row = jnp.clip((edges < t[..., None]).sum(axis=-1) - 1, 0, len(edges) - 2)
+        return self.accumulated[row] + self.hazards[row] * (t - edges[row]) / (
+            edges[row + 1] - edges[row]
+        )
+
+    def log_intensity(self, t: Array) -> Array:
+        accumulated, hazard = slope(self._accumulated_by, t)
+        return jnp.log(hazard) - accumulated + self.log_factor
+
+    def log_masses(self, edges: Array) -> Array:
+        if edges is self.series.edges:
+            return log_cloglog(self.log_hazards) - self.accumulated[:-1] + self.log_factor
+        accumulated = self._accumulated_by(edges)
+        return log_cloglog(jnp.log(jnp.diff(accumulated))) - accumulated[:-1] + self.log_factor
+
+    def log_size(self) -> Array:
+        return log_cloglog(jnp.log((self.hazards * self.series.valid).sum())) + self.log_factor
+
+    def params(self) -> Params:
+        params = {"faults": jnp.exp(self.log_factor), **self.arguments}
+        return {name: params[name] for name in self.model.domains}
+
+    def remaining(self) -> Array:
+        return self.log_factor - (self.hazards * self.series.valid).sum()
+
+    def roughness(self) -> Array:
+        return sum(
+            (self.arguments[name] * d._spread(self.series)) ** 2
+            for name, d in self.coefficients.items()
+        )
+
+
+class EffortModel(Model):
+    """It gains a coefficient for each covariate, under that covariate's name, when it meets data."""
+
+    def _require(self, kind: Kind) -> None:
+        if not self._takes(kind):
+            raise ModelError(f"{self.name} needs counts with covariates.")
+
+    def _bound_to(self, data: Any) -> Model:
+        names = data._covariate_names if isinstance(data, Batch) else tuple(data.covariates or ())
+        if not names:
+            raise ModelError(
+                f"{self.name} needs counts with covariates, the same ones in every series."
+            )
+        own = {name: d for name, d in self.domains.items() if not isinstance(d, Coefficient)}
+        if clash := set(own) & set(names):
+            raise DataError(
+                f"Rename the covariate {clash.pop()!r}: {self.name} has a parameter of that name."
+            )
+        if isinstance(data, Batch) and data._counts.any():
+            check_columns("covariate", names, data._covariates)
+        domains = own | {name: Coefficient(column=k) for k, name in enumerate(names)}
+        if list(domains) == list(self.domains):
+            return self
+        chart = Chart.of({name: d for name, d in domains.items() if name != "faults"})
+        return self._variant(str(names), domains=domains, _custom_chart=chart)
+
+
+def check_columns(what: str, names: Any, table: Array) -> None:
+    """Refuse a column that a constant and the columns before it already account for."""
+    if traced(table):
+        return
+    centred = table - table.mean(axis=0)
+    for place, name in enumerate(names):
+        if np.ptp(table[:, place]) <= 1e-12 * np.abs(table[:, place]).max():
+            raise DataError(f"The {what} {name!r} is constant, so its effect cannot be estimated.")
+        columns = centred[:, : place + 1] / np.linalg.norm(centred[:, : place + 1], axis=0)
+        if np.linalg.matrix_rank(columns, tol=1e-8) <= place:
+            before = ", ".join(map(repr, list(names)[:place]))
+            raise DataError(f"The {what} {name!r} is collinear with {before}; leave one out.")
+
+
+def _effort(**domains: Domain) -> Callable[[Callable[..., Array]], Model]:
+    def decorate(function: Callable[..., Array]) -> Model:
+        model = EffortModel(
+            function.__name__, {"faults": MeanFaults(), **domains}, function, Effort, "faults"
+        )
+        return built_in()(model)
+
+    return decorate
+
+
+def _proportional(chance: Array, score: Array) -> Array:
+    """The chance 1 − (1 − baseline)^exp(score)."""
+    return jnp.log(-jnp.log1p(-jnp.minimum(chance, 1 - 1e-16))) + score
+
+
+@_effort(intercept=Real())
+def logit(i: Array, score: Array, intercept: Array) -> Array:
+    """The log-odds of finding a fault are linear in the covariates."""
+    x = intercept + score
+    return jnp.where(x < -36, x, jnp.log(softplus(jnp.maximum(x, -37.0))))
+
+
+@_effort(intercept=Real())
+def probit(i: Array, score: Array, intercept: Array) -> Array:
+    """The normal score of finding a fault is linear in the covariates."""
+    x = intercept + score
+    tail = log_mills(jnp.where(x > 0, x, -x)) - (x**2 + np.log(2 * np.pi)) / 2
+    left = jnp.where(tail < -36, tail, _proportional(jnp.exp(jnp.maximum(tail, -37.0)), 0.0))
+    return jnp.where(x > 0, jnp.log(-tail), left)
+
+
+@_effort(intercept=Real())
+def cloglog(i: Array, score: Array, intercept: Array) -> Array:
+    """The log hazard of finding a fault is linear in the covariates."""
+    return intercept + score
+
+
+@_effort(b=Chance())
+def hazards_geometric(i: Array, score: Array, b: Array) -> Array:
+    """Proportional hazards over the baseline b."""
+    return _proportional(b, score)
+
+
+@_effort(b=Chance())
+def hazards_negative_binomial(i: Array, score: Array, b: Array) -> Array:
+    """Proportional hazards over i·b²/(1 + b(i − 1)): order 2."""
+    return _proportional(i * b**2 / (1 + b * (i - 1)), score)
+
+
+@_effort(b=Chance())
+def hazards_weibull_2(i: Array, score: Array, b: Array) -> Array:
+    """Proportional hazards over 1 − b^(2i − 1): discrete Weibull of order 2."""
+    return jnp.log(-jnp.log(b) * (2 * i - 1)) + score
+
+
+@_effort(c=Positive(), b=Real())
+def hazards_weibull_3(i: Array, score: Array, c: Array, b: Array) -> Array:
+    """Proportional hazards over 1 − exp(−c·i^b): discrete Weibull of type III."""
+    return jnp.log(c) + b * jnp.log(i) + score
+
+
+@_effort(p=Chance(), pi=Chance())
+def hazards_s(i: Array, score: Array, p: Array, pi: Array) -> Array:
+    """Proportional hazards over p(1 − pi^i): the S distribution."""
+    return _proportional(-p * jnp.expm1(i * jnp.log(pi)), score)
+
+
+@_effort(c=Real(), d=Positive())
+def hazards_truncated_logistic(i: Array, score: Array, c: Array, d: Array) -> Array:
+    """Proportional hazards over (1 − exp(−1/d))/(1 + exp(−(i − c)/d))."""
+    return _proportional(-jnp.expm1(-1 / d) * jax.nn.sigmoid((i - c) / d), score)
+
+
+@_effort(c=Chance())
+def hazards_salvia_bollinger(i: Array, score: Array, c: Array) -> Array:
+    """Proportional hazards over 1 − c/i."""
+    return jnp.log(jnp.log(i) - jnp.log(c)) + score
+
+
+@_effort(c=Chance(), alpha=NonNegative())
+def hazards_generalized_salvia_bollinger(i: Array, score: Array, c: Array, alpha: Array) -> Array:
+    """Proportional hazards over 1 − c/((i − 1)·alpha + 1)."""
+    return jnp.log(jnp.log1p((i - 1) * alpha) - jnp.log(c)) + score

@@ -1,0 +1,163 @@
+"""Run any NHPP on another clock: testing effort, or one that changes pace."""
+
+from __future__ import annotations
+
+import dataclasses
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._errors import JaxrelError, ModelError, check_amounts
+from jaxrel._typing import Array, Params
+from jaxrel.data import _checks as checks
+from jaxrel.data._series import Series
+from jaxrel.models._charts import Chart
+from jaxrel.models._domains import LOG, Axis, Positive
+from jaxrel.models._model import Model
+from jaxrel.models._poisson import MeanValue, Poisson
+from jaxrel.models._process import slope
+from jaxrel.models._registry import find_model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Wrapped(Model):
+    """``_clock(t, **own)`` is the inner model's time; ``_own`` names the clock's parameters."""
+
+    _inner: Any = None
+    _clock: Any = None
+    _own: tuple[str, ...] = ()
+
+    def _period(self, end: Array) -> Array:
+        return end if self._own else self._clock(end)
+
+
+class Warped(Poisson):
+    def __init__(self, model: Wrapped, params: Params, series: Series) -> None:
+        self.model, self.series = model, series
+        self.own = {name: params[name] for name in model._own}
+        self.clock = lambda t: model._clock(t, **self.own)
+        domains = {name: d for name, d in model.domains.items() if name not in self.own}
+        inner = dataclasses.replace(model._inner, domains=domains, _multiplier=model._multiplier)
+        rest = {name: value for name, value in params.items() if name not in self.own}
+        self._inner = inner._process(inner, rest, series._replace(end=self.clock(series.end)))
+        self.log_factor = 0.0
+
+    @property
+    def inner(self) -> Any:
+        return self._inner.scaled(self.log_factor)
+
+    def log_intensity(self, t: Array) -> Array:
+        clock, pace = slope(self.clock, t)
+        return self.inner.log_intensity(clock) + jnp.log(pace)
+
+    def log_masses(self, edges: Array) -> Array:
+        return self.inner.log_masses(self.clock(edges))
+
+    def params(self) -> Params:
+        return self.inner.params() | self.own
+
+    def log_parameter(self, name: str) -> Array:
+        return jnp.log(self.own[name]) if name in self.own else self.inner.log_parameter(name)
+
+    def remaining(self) -> Array:
+        return self.inner.remaining()
+
+
+def change_point(model: str | Model) -> Model:
+    """An NHPP whose clock runs ``change_ratio`` times as fast from ``change_time`` on.
+
+    The likelihood jumps as the change passes a failure, so ``change_time`` is scanned over the
+    middle 80% of the observations. Profile intervals for everything else take it as known;
+    bootstrap intervals do not.
+    """
+    inner = _nhpp(model)
+    size = len(inner._chart.axes)
+
+    def clock(t: Array, change_ratio: Array, change_time: Array) -> Array:
+        return jnp.where(t > change_time, change_time + change_ratio * (t - change_time), t)
+
+    def to_params(point: Array, series: Series) -> Params:
+        own = {"change_ratio": jnp.exp(point[size]), "change_time": jnp.exp(point[size + 1])}
+        return inner._chart.to_params(point[:size], series) | own
+
+    starts = [(*start, 0.0, -1.0) for start in inner._chart.starts]
+    own = {"change_ratio": Positive(), "change_time": Positive(unit="time")}
+    return _wrapped(
+        inner, "change-point", clock, f"{inner._token} change-point", domains={**inner.domains, **own},
+        _custom_chart=Chart((*inner._chart.axes, LOG, Axis(-300.0, 0.0)), to_params, starts),
+        _own=tuple(own), _scanned="change_time", _unimodal=False,
+    )  # fmt: skip
+
+
+def effort_clock(
+    model: str | Model,
+    *,
+    times: Any = None,
+    effort: Any = None,
+    weibull: tuple[float, float, float] | None = None,
+) -> Model:
+    """An NHPP that runs on cumulative testing effort. Its parameters are then per unit of effort.
+
+    Args:
+        model: An NHPP, or its name.
+        times: When the effort was measured. They may go on into the future, as a plan.
+        effort: The effort spent by each of those times. It is interpolated, and goes on beyond the
+            last at its average pace.
+        weibull: In place of those, ``(total, shape, scale)`` of the effort curve
+            total·(1 − exp(−(t/scale)^shape)).
+    """
+    if (weibull is None) == (times is None) or (times is None) != (effort is None):
+        raise JaxrelError("Give times= and effort=, or else weibull=.")
+    if weibull is not None:
+        if np.shape(weibull) != (3,) or not check_amounts("weibull", weibull).all():
+            raise JaxrelError("weibull is (total, shape, scale), all above 0.")
+        total, shape, scale = map(float, weibull)
+
+        def clock(t: Array) -> Array:
+            xp = t.__array_namespace__()
+            return xp.where(
+                t > 0, -total * xp.expm1(-((xp.where(t > 0, t, scale) / scale) ** shape)), 0.0
+            )
+
+    else:
+        knots, spent = (
+            checks.ordered("times", times, strictly=True),
+            checks.ordered("effort", effort),
+        )
+        checks.same_length(times=knots, effort=spent)
+        if not spent[-1]:
+            raise JaxrelError("The effort is zero throughout.")
+
+        def clock(t: Array) -> Array:
+            xp = t.__array_namespace__()
+            # Each knot belongs to the stretch before it, as a failure there does.
+            within = -xp.interp(-t, -np.append(0, knots)[::-1], -np.append(0, spent)[::-1])
+            return xp.where(t > knots[-1], spent[-1] * t / knots[-1], within)
+
+    return _wrapped(_nhpp(model), "on-effort", clock, f"user {uuid.uuid4().hex}")
+
+
+def _nhpp(model: str | Model) -> Model:
+    found = find_model(model)
+    if not issubclass(found._process, MeanValue):
+        raise ModelError(
+            f"Only a plain NHPP can run on another clock, and {found.name} is not one."
+        )
+    return found
+
+
+def _wrapped(
+    inner: Model, label: str, clock: Callable[..., Array], token: str, **changes: Any
+) -> Model:
+    fields = {field.name: getattr(inner, field.name) for field in dataclasses.fields(Model)}
+    fields |= {
+        "name": f"{inner.name}-{label}",
+        "_process": Warped,
+        "_custom_chart": inner._chart,
+        "_edges": {},
+    }
+    return Wrapped(**fields | {"_token": token} | changes, _inner=inner, _clock=clock)

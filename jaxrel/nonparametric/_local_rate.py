@@ -1,0 +1,87 @@
+"""A constant rate, estimated mostly from the recent past."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxrel._errors import JaxrelError
+from jaxrel._text import Table, Tabular
+from jaxrel._typing import Array
+from jaxrel.data._batch import Batch
+from jaxrel.inference._kernels import Chunk, gather, over_chunks
+from jaxrel.inference._prediction import NextCount, NextGap
+
+
+@dataclass(frozen=True)
+class LocalRate:
+    """Failures over time, with both discounted by age.
+
+    The rate's uncertainty is gamma, so the next gap is Pareto and a count negative binomial.
+
+    Attributes:
+        discount: What is left of an observation's weight after each later failure.
+    """
+
+    discount: float = 0.9
+
+    def __post_init__(self) -> None:
+        if not 0 < self.discount <= 1:
+            raise JaxrelError(f"discount must be above 0 and at most 1, but is {self.discount}.")
+
+    @property
+    def name(self) -> str:
+        return "local-rate" if self == LocalRate() else f"local-rate({self.discount:g})"
+
+    def _fit(self, batch: Batch, single: bool = False) -> "LocalRateFit":
+        def sums(chunk: Chunk) -> Array:
+            series, found = chunk.series, chunk.series.valid * 1.0
+            if series.counts is not None:
+                found = series.counts + (0 if series.exact is None else series.exact)
+            weights = series.valid * self.discount ** (
+                series.failures[:, None] - found.cumsum(axis=1)
+            )
+            tail = series.end - series.edges[chunk.all, series.size]
+            return np.stack(
+                [
+                    (weights * found).sum(axis=1),
+                    (weights * np.diff(series.edges)).sum(axis=1) + tail,
+                ]
+            )
+
+        totals = gather(over_chunks(batch, sums), len(batch))
+        return LocalRateFit(
+            self, *np.where((totals > 0).all(axis=0), totals, np.nan), single=single
+        )
+
+
+class LocalRateFit(Tabular):
+    """``params["rate"]`` is the rate now: NaN if there has been no failure, or no time."""
+
+    def __init__(self, model: LocalRate, failures: Array, time: Array, single: bool) -> None:
+        self.model, self._failures, self._time, self._single = model, failures, time, single
+        self.params = {"rate": float(failures[0] / time[0]) if single else failures / time}
+
+    def _table(self) -> Table:
+        return Table(
+            self.model.name,
+            ["rate"],
+            np.reshape(self.params["rate"], (-1, 1))[:10].tolist(),
+            labels=0,
+        )
+
+    def next_gap(self) -> NextGap:
+        """The distribution of the time to the next failure."""
+        return _Pareto(self._failures, self._time)._for(self._single)
+
+    def _next_count(self, horizon: Array) -> NextCount:
+        mean = horizon * self._failures / self._time
+        return NextCount(mean, mean + mean**2 / self._failures)
+
+
+class _Pareto(NextGap):
+    def __init__(self, shape: Array, scale: Array) -> None:
+        self._shape, self._scale, self.mean = shape, scale, scale / shape
+
+    def _logs(self, outcomes: Array) -> tuple[Array, Array]:
+        above = -self._shape * np.log1p(outcomes / self._scale)
+        return above, above + np.log(self._shape / (self._scale + outcomes))
