@@ -7,7 +7,26 @@ import pandas as pd
 
 import jaxrel as jr
 
-MODELS = ["jelinski-moranda", "geometric", "littlewood", "poisson", "musa-okumoto", "power-law", "goel-okumoto", "delayed-s", "gamma", "pareto", "weibull", "lognormal", "log-logistic", "frechet", "truncated-normal", "inflection-s", "truncated-gumbel-max", "gompertz"]
+MODELS = [
+    "jelinski-moranda",
+    "geometric",
+    "littlewood",
+    "poisson",
+    "musa-okumoto",
+    "power-law",
+    "goel-okumoto",
+    "delayed-s",
+    "gamma",
+    "pareto",
+    "weibull",
+    "lognormal",
+    "log-logistic",
+    "frechet",
+    "truncated-normal",
+    "inflection-s",
+    "truncated-gumbel-max",
+    "gompertz",
+]
 VERRALL = ["littlewood-verrall", "littlewood-verrall-quadratic"]
 OTHERS = ["local-rate", "least-squares", "monotone", "rank", "theil", "least-squares-log"]
 KERNELS = ["kernel-gaussian", "kernel-adaptive", "kernel-folded"]

@@ -22,7 +22,8 @@ def reading_options(arguments: Namespace) -> Options:
     where: dict[str, list[str]] = {}
     for name, value in arguments.where or []:
         where.setdefault(name, []).append(value)
-    return Options(**given | {"where": where or None})
+    given["where"] = where or None
+    return Options(**given)
 
 
 def history(arguments: Namespace) -> History:

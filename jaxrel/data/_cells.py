@@ -32,6 +32,7 @@ _ZONES = {
     "EEST": 3,
     "JST": 9,
 }
+_ASCII = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 
@@ -43,7 +44,7 @@ def numbers(table: Table, place: int, decimal: str | None = None) -> Array:
         values = plain
     else:
         texts = [
-            _SPACES.sub("", cell.strip().replace("−", "-")) if isinstance(cell, str) else cell
+            _SPACES.sub("", cell.strip().translate(_ASCII)) if isinstance(cell, str) else cell
             for cell in cells.tolist()
         ]
         mark = decimal or _decimal_mark(table, place, texts)

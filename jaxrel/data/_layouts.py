@@ -102,9 +102,8 @@ class _Reader:
                 f"Its one column could be gaps between failures, or times since the start. {_ASK}."
             )
         self.places = {"gap": 0}
-        table.notes.append(
-            "taken as gaps because the values rise and fall (--layout counts if they are counts)"
-        )
+        if values[-1] >= 0:
+            table.notes.append("taken as gaps, as the values rise and fall; else use --layout")
         return self.history()
 
     def _numbers_failures(self) -> bool:

@@ -31,8 +31,10 @@ def load(key: str, device: Any) -> Any:
         if hashlib.sha256(path.name.encode() + stored[_DIGEST:]).digest() == stored[:_DIGEST]:
             with contextlib.suppress(OSError):
                 path.touch()
-            parts = pickle.loads(stored[_DIGEST:])
-            return serialize_executable.deserialize_and_load(*parts, execution_devices=[device])
+            code, inputs, outputs = pickle.loads(stored[_DIGEST:])
+            return serialize_executable.deserialize_and_load(
+                code, inputs, outputs, execution_devices=[device]
+            )
     return None
 
 

@@ -6,7 +6,7 @@ import functools
 import os
 from collections.abc import Iterator
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from jaxrel.inference._allocation import planned
 from jaxrel.inference._bootstrap import GoodnessOfFit
 from jaxrel.inference._estimates import Estimates, Recipe
 from jaxrel.inference._estimation import estimate_batch
-from jaxrel.inference._forecasts import Forecasts, Options
+from jaxrel.inference._forecasts import Forecasts
 from jaxrel.inference._functional import influence
 from jaxrel.inference._information import parameter_covariance
 from jaxrel.inference._kernels import Chunk
@@ -95,12 +95,12 @@ class Fit(Forecasts, Tabular):
         return self._by_name(self._estimates.optima.params.copy())
 
     @functools.cached_property
-    def status(self) -> Any:  # type: ignore[override]
+    def status(self) -> Any:
         """A `Status`."""
         return self._shaped(np.array(STATUSES, dtype=object)[self._estimates.optima.code])
 
     @functools.cached_property
-    def message(self) -> Any:  # type: ignore[override]
+    def message(self) -> Any:
         """What happened, and what to do about it."""
         rows = range(len(self._estimates))
         return self._shaped(np.array([message(self._estimates, row) for row in rows], dtype=object))
@@ -160,9 +160,12 @@ class Fit(Forecasts, Tabular):
         return self._by_name(errors)
 
     def confint(
-        self, level: float = 0.95, method: Any = None, **options: Unpack[Options]
-    ) -> dict[str, tuple[Any, Any]]:  # type: ignore[misc]
-        """``(low, high)`` for each parameter, by the profile likelihood unless told otherwise."""
+        self, level: float = 0.95, method: Any = None, **options: Any
+    ) -> dict[str, tuple[Any, Any]]:
+        """``(low, high)`` for each parameter, by the profile likelihood unless told otherwise.
+
+        The options are those of the forecasts.
+        """
         indices = np.arange(len(self.model.domains))
         _, low, high = self._answer(
             PARAMETER, (indices,), {**options, "level": level, "method": method}

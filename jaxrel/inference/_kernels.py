@@ -25,8 +25,11 @@ from jaxrel.inference import _cache
 T = TypeVar("T")
 _CHUNK = 2**20  # padded observations that one thread holds at a time
 _HEAVY = 150_000  # observations from which optimised code repays its compilation
-_FAST = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
-_QUICK = _FAST | {"xla_backend_optimization_level": 0}
+_FAST: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+_QUICK: dict[str, Any] = _FAST | {"xla_backend_optimization_level": 0}
 
 _compiled: dict[Any, Any] = {}
 _locks: dict[Any, threading.Lock] = {}

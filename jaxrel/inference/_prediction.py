@@ -95,7 +95,8 @@ class NextCount(Prediction):
 
     @classmethod
     def of(cls, estimates: Estimates, horizon: Array) -> NextCount:
-        return cls(*estimates.run(_next_count, 2, horizon), _doubt(estimates))
+        mean, variance = estimates.run(_next_count, 2, horizon)
+        return cls(mean, variance, _doubt(estimates))
 
     def _widened(self) -> NextCount:
         return NextCount(self.mean, self._variance + self._doubt * self.mean**2)

@@ -101,7 +101,8 @@ def draw(
 
     def work(chunk: Chunk) -> tuple[Array, Array]:
         stop = chunk.series.end if timed else np.full(len(chunk.rows), np.finfo(float).max)
-        going, now, blocks = chunk.all, np.zeros((2, len(chunk.rows))), []
+        going, now = chunk.all, np.zeros((2, len(chunk.rows)))
+        blocks: list[tuple[Array, Array]] = []
         while going.size:
             rows, seen = chunk.rows[going], len(blocks) * _BLOCK
             if seen > _MOST:

@@ -153,11 +153,14 @@ def _nhpp(model: str | Model) -> Model:
 def _wrapped(
     inner: Model, label: str, clock: Callable[..., Array], token: str, **changes: Any
 ) -> Model:
-    fields = {field.name: getattr(inner, field.name) for field in dataclasses.fields(Model)}
+    fields: dict[str, Any] = {
+        field.name: getattr(inner, field.name) for field in dataclasses.fields(Model)
+    }
     fields |= {
         "name": f"{inner.name}-{label}",
         "_process": Warped,
         "_custom_chart": inner._chart,
         "_edges": {},
     }
-    return Wrapped(**fields | {"_token": token} | changes, _inner=inner, _clock=clock)
+    fields.update(changes, _token=token)
+    return Wrapped(**fields, _inner=inner, _clock=clock)

@@ -49,9 +49,8 @@ class LocalRate:
             )
 
         totals = gather(over_chunks(batch, sums), len(batch))
-        return LocalRateFit(
-            self, *np.where((totals > 0).all(axis=0), totals, np.nan), single=single
-        )
+        failures, time = np.where((totals > 0).all(axis=0), totals, np.nan)
+        return LocalRateFit(self, failures, time, single)
 
 
 class LocalRateFit(Tabular):

@@ -174,7 +174,7 @@ class Report:
 
     def _date(self, wait: float) -> str | None:
         try:
-            return self._data._calendar and str(self._data._calendar.date(self._data.end + wait))  # type: ignore[return-value]
+            return self._data._calendar and str(self._data._calendar.date(self._data.end + wait))
         except OverflowError:
             return None
 

@@ -1,0 +1,230 @@
+"""Every speed and memory figure, each as a ratio within one run. Linux only.
+
+    python benchmarks/speed.py [SECTION ...]
+
+Each section runs in a process of its own, held to one core unless it says otherwise.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from peers import PYSRAT, SURPYVAL, pysrat_data, pysrat_loglik, surpyval_loglik
+
+import jaxrel as jr
+
+SERIES, SAMPLE = 10_000, 5
+CORES = sorted(os.sched_getaffinity(0))
+
+
+def timed(work, repeats=1):
+    """The shortest time, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def compiled(work, repeats=2):
+    work()
+    return timed(work, repeats)
+
+
+def like_sys1(size=SERIES, failures=136, counts=False):
+    """A user's list of series, drawn from the Weibull fit to Musa's system 1."""
+    random, edges = np.random.default_rng(0), np.linspace(0, 91_208, 97)
+    series = []
+    for count in random.poisson(failures, size):
+        times = np.sort(41_898 * (-np.log1p(-0.8187 * random.random(count))) ** (1 / 0.6878))
+        grouped = counts and jr.FailureCounts(np.histogram(times, edges)[0], edges[1:])
+        series.append(grouped or jr.FailureTimes(np.minimum(times, 91_208), end=91_208))
+    return series
+
+
+def geometric_mean(values):
+    return float(np.exp(np.mean(np.log(values))))
+
+
+def peak_gb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def against_pysrat(series):
+    ratios, theirs = [], [pysrat_data(data) for data in series[:SAMPLE]]
+    pysrat_loglik("goel-okumoto", theirs[0])
+    print("| model | jaxrel, µs | pysrat, ms | ratio | higher likelihood: jaxrel, pysrat |")
+    for model in PYSRAT:
+        ours, fits = compiled(lambda model=model: jr.fit_many(model, series))
+        peer, logliks = timed(lambda model=model: [pysrat_loglik(model, d) for d in theirs])
+        gain = fits.loglik[:SAMPLE] - logliks
+        ratios.append(peer / SAMPLE / (ours / SERIES))
+        higher = f"{(gain > 1e-3).sum()}, {(gain < -1e-3).sum()} of {SAMPLE}"
+        print(
+            f"| {model} | {ours / SERIES * 1e6:.0f} | {peer / SAMPLE * 1e3:.1f} | {ratios[-1]:.0f} | {higher} |"
+        )
+    print(
+        f"geometric mean {geometric_mean(ratios):.0f}x, least {min(ratios):.0f}x, peak {peak_gb():.2f} GB"
+    )
+
+
+def times():
+    against_pysrat(like_sys1())
+
+
+def counts():
+    against_pysrat(like_sys1(counts=True))
+
+
+def floor():
+    import jax
+
+    series = like_sys1()
+    stacked = np.array([np.sort(np.resize(data.times, 136)) for data in series])
+    for model in ("goel-okumoto", "weibull", "lognormal", "inflection-s"):
+        seconds, fits = compiled(lambda model=model: jr.fit_many(model, series))
+        params = {name: np.full(SERIES, np.median(v)) for name, v in fits.params.items()}
+        with jax.enable_x64(True):
+            once = jax.jit(
+                jax.vmap(lambda p, t, m=model: jr.loglik(m, p, jr.FailureTimes(t, 91_208.0)))
+            )
+            least, _ = compiled(lambda f=once, p=params: np.asarray(f(p, stacked)), repeats=5)
+        print(f"{model}: a fit costs {seconds / least:.0f} evaluations")
+
+
+def surpyval():
+    series, ratios = like_sys1(), []
+    surpyval_loglik("goel-okumoto", series[0])
+    systems = [
+        jr.datasets.load(n.removesuffix("-daily")) for n in jr.datasets.names() if "daily" in n
+    ]
+    for model in SURPYVAL:
+        ours, _ = compiled(lambda model=model: jr.fit_many(model, series))
+        peer, _ = timed(lambda model=model: [surpyval_loglik(model, d) for d in series[:SAMPLE]])
+        ratios.append(peer / SAMPLE / (ours / SERIES))
+        gain = jr.fit_many(model, systems).loglik - [surpyval_loglik(model, d) for d in systems]
+        print(
+            f"{model}: {ratios[-1]:.0f}x; on Musa's systems, lower on {(gain < -1e-4).sum()} of {np.isfinite(gain).sum()}"
+        )
+    print(f"geometric mean {geometric_mean(ratios):.0f}x")
+
+
+def single():
+    data = jr.datasets.load("sys1")
+    theirs = pysrat_data(data)
+    for model in PYSRAT:
+        ours, _ = compiled(lambda model=model: jr.fit(model, data), repeats=20)
+        peer, _ = timed(lambda model=model: pysrat_loglik(model, theirs), repeats=3)
+        print(f"{model}: {ours * 1e3:.1f} ms against {peer * 1e3:.1f} ms, {peer / ours:.1f}x")
+
+
+def scaling():
+    base = like_sys1()
+    usual, _ = compiled(lambda: jr.fit_many("weibull", base))
+    for label, series in (("series", base * 10), ("failures", like_sys1(failures=1360))):
+        seconds, _ = compiled(lambda series=series: jr.fit_many("weibull", series), repeats=1)
+        print(f"ten times the {label}: {seconds / usual:.1f}x the time")
+
+
+def inference():
+    batch, data = jr.Batch(like_sys1()), jr.datasets.load("sys1")
+    for model in ("goel-okumoto", "weibull"):
+        fitting, fits = compiled(lambda model=model: jr.fit_many(model, batch))
+        print(f"{model}: profile intervals cost {compiled(fits.confint, 1)[0] / fitting:.0f} fits")
+    fit, theirs = jr.fit("weibull", data), pysrat_data(data)
+    ours, _ = compiled(lambda: fit.confint(method="bootstrap", replicates=2000))
+    peer, _ = timed(lambda: pysrat_loglik("weibull", theirs), repeats=3)
+    print(f"a bootstrap of 2,000 costs {ours / peer:.1f} pysrat fits")
+
+
+def backtest():
+    data = jr.datasets.load("sys1")
+    ours, _ = compiled(lambda: jr.backtest(list(PYSRAT), data, start=35).to_frame())
+    sample = [pysrat_data(data.head(size)) for size in range(35, 136, 20)]
+    peer, _ = timed(lambda: [pysrat_loglik(model, d) for model in PYSRAT for d in sample])
+    print(f"a backtest of 11 models is {peer / len(sample) * 101 / ours:.0f}x a pysrat loop")
+
+
+def kernels():
+    for name in ("kernel-gaussian", "kernel-adaptive", "kernel-folded"):
+        seconds, _ = timed(lambda name=name: jr.backtest(name, jr.datasets.load("sys5"), start=35))
+        print(f"{name} on sys5: {seconds:.0f} s, peak {peak_gb():.2f} GB")
+
+
+def child(*arguments, cores=CORES, **environment):
+    def run():
+        return subprocess.run(
+            [sys.executable, *arguments], env=os.environ | environment, cwd=Path(__file__).parent,
+            preexec_fn=lambda: os.sched_setaffinity(0, cores), check=True, stdout=subprocess.PIPE, text=True,
+        ).stdout  # fmt: skip
+
+    return timed(run)
+
+
+def two_cores():
+    script = "import speed as s; d = s.like_sys1(); print(s.compiled(lambda: s.jr.fit_many('weibull', d), 5)[0])"
+    one, two = (float(child("-c", script, cores=CORES[:count])[1]) for count in (1, 2))
+    print(f"two cores are {one / two:.2f}x one")
+
+
+def start_up():
+    gaps = np.diff(jr.datasets.load("sys1").times, prepend=0).tolist()
+    peer = (
+        "import peers; from pysrat.data.nhpp import NHPPData as D;"
+        f"d = D.from_intervals(intervals={gaps}, te=2526.0); [peers.pysrat_loglik(m, d) for m in peers.PYSRAT]"
+    )
+    script = (
+        f"import jaxrel as jr; d = jr.datasets.load('sys1'); [jr.fit(m, d) for m in {list(PYSRAT)}]"
+    )
+    theirs = min(child("-c", peer)[0] for _ in range(2))
+    print(f"the pysrat script: {theirs:.1f} s")
+    for label, command in (
+        ("11 fits", ["-c", script]),
+        ("report", ["-m", "jaxrel", "report", "sys1"]),
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            first, *later = (child(*command, JAXREL_CACHE=cache)[0] for _ in range(3))
+        print(
+            f"{label}: first run {first:.1f} s, {first / theirs:.1f}x; later {min(later):.1f} s, {min(later) / theirs:.2f}x"
+        )
+
+
+def million():
+    import pyarrow
+    import pyarrow.parquet
+
+    random = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        schema = pyarrow.schema({"id": "int64", "gap": "float64"})
+        with pyarrow.parquet.ParquetWriter(f"{folder}/in.parquet", schema) as file:
+            for first in range(0, 1_000_000, 5_000):
+                gaps = random.exponential(1 / (130 - np.arange(100)), (5_000, 100))
+                file.write_table(
+                    pyarrow.table(
+                        [np.repeat(first + np.arange(5_000), 100), gaps.ravel()], schema=schema
+                    )
+                )
+        options = ["--by", "id", "--model", "goel-okumoto", "--out", f"{folder}/out.parquet"]
+        seconds, said = child("-m", "jaxrel", "batch", f"{folder}/in.parquet", *options)
+    print(
+        f"{said.strip()} {seconds:.0f} s, peak {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20:.2f} GB"
+    )
+
+
+ONE_CORE = [times, counts, floor, surpyval, single, scaling, inference, backtest]
+SECTIONS = {
+    section.__name__: section for section in [*ONE_CORE, kernels, two_cores, start_up, million]
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or SECTIONS:
+        cores = CORES[-1:] if SECTIONS[name] in ONE_CORE else CORES
+        print(
+            f"## {name}\n{child('-c', f'import speed; speed.{name}()', cores=cores)[1]}", flush=True
+        )

@@ -1,0 +1,31 @@
+import os
+import shutil
+import tempfile
+
+import hypothesis
+import pytest
+
+import jaxrel as jr
+
+hypothesis.settings.register_profile(
+    "quick", max_examples=8, derandomize=True, deadline=None, database=None
+)
+hypothesis.settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """One new cache for the run, which its workers and subprocesses share."""
+    os.environ["MPLBACKEND"] = "agg"
+    if "JAXREL_CACHE" not in os.environ:
+        os.environ["JAXREL_CACHE"] = folder = tempfile.mkdtemp(prefix="jaxrel-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.fixture
+def ntds26():
+    return jr.datasets.load("ntds").head(26)
+
+
+@pytest.fixture
+def sys1():
+    return jr.datasets.load("sys1")

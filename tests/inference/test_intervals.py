@@ -1,0 +1,248 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import textbook
+from scipy import linalg, optimize, stats
+
+import jaxrel as jr
+
+JM, GO = "jelinski-moranda", "goel-okumoto"
+DROP = stats.chi2.ppf(0.95, 1) / 2
+
+
+def test_known_errors_and_intervals(ntds26):
+    fit = jr.fit(JM, ntds26)
+    inverse = 1 / (fit.params["faults"] - np.arange(26))
+    thesis = np.sqrt(26 / (26 * (inverse**2).sum() - inverse.sum() ** 2))
+    for information in ("observed", "expected"):
+        assert fit.stderr(information) == pytest.approx(
+            {"faults": 5.7536, "rate": 0.0029224}, rel=2e-5
+        )
+        assert fit.stderr(information)["faults"] == pytest.approx(thesis, rel=1e-9)
+    assert fit.confint()["faults"] == pytest.approx((26, 94.865), abs=5e-4)
+    assert fit.confint(method="wald")["faults"][0] == pytest.approx(19.9, abs=0.05)
+    assert fit.confint(0.975, side="upper")["faults"] == pytest.approx((-np.inf, 94.865), abs=5e-4)
+    assert fit.interval(lambda p: p["faults"] - 26)[1:] == pytest.approx((0, 68.865), abs=5e-4)
+    for faults, loglik in zip(*fit.profile("faults", points=9, level=0.9), strict=True):
+        rate = 26 / ((faults - np.arange(26)) @ ntds26.gaps)
+        assert loglik == pytest.approx(
+            textbook.loglik(JM, {"faults": faults, "rate": rate}, ntds26), abs=1e-5
+        )
+
+
+def test_expected_information_of_an_nhpp(sys1):
+    fit = jr.fit(GO, sys1)
+    np.testing.assert_allclose(
+        fit.cov("expected"), fit.cov(), rtol=1e-6
+    )  # equal in an exponential family
+    data = jr.datasets.load("sys3-daily")
+    fit = jr.fit(GO, data)
+    (faults, rate), t = fit.params.values(), np.append(0, data.times)
+    slopes = np.diff([-np.exp(-rate * t), faults * t * np.exp(-rate * t)])
+    np.testing.assert_allclose(
+        np.linalg.inv(fit.cov("expected")), slopes / (faults * slopes[0]) @ slopes.T, rtol=1e-7
+    )
+
+
+def test_wald_is_refused_on_an_edge():
+    with pytest.raises(jr.ModelError, match=r"at-limit.*profile"):
+        jr.fit(JM, jr.datasets.load("musa-1")).stderr()
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "size"),
+    [
+        (GO, "ntds", 26),
+        (GO, "musa-1", 17),
+        ("weibull", "sys1", 136),
+        ("weibull", "musa-1", 17),
+        ("littlewood", "sys1", 136),
+        ("pareto", "sys4", 53),
+        ("geometric", "ntds", 26),
+    ],
+)
+def test_each_end_is_where_scipys_profile_crosses_or_else_an_edge(model, name, size):
+    data = jr.datasets.load(name).head(size)
+    fit = jr.fit(model, data)
+    guess = {
+        "faults": 2 * size,
+        "rate": 1 / data.end,
+        "initial_rate": size / data.end,
+        "decay": 1 / data.end,
+        "scale": data.end,
+        "shape": 1,
+        "ratio": 0.97,
+    }
+
+    def drop(held, value):
+        others = [other for other in fit.params if other != held]
+
+        def loglik(logs):
+            params = {held: value} | {
+                other: guess[other] * np.exp(x) for other, x in zip(others, logs, strict=True)
+            }
+            if model == "littlewood" and held != "faults":
+                params["faults"] += size
+            return textbook.loglik(model, params, data) if params.get("ratio", 1) <= 1 else -np.inf
+
+        start = np.array(
+            [
+                -np.log(value / size) if held == "faults" and other == "rate" else 0.0
+                for other in others
+            ]
+        )
+        return fit.loglik - textbook.maximum(loglik, start + 0.01, start - 1)
+
+    for held, ends in list(fit.confint().items())[:2]:
+        for end in ends:
+            if 0 < end < np.inf and not (held == "faults" and end == size):
+                assert drop(held, end) == pytest.approx(DROP, abs=1e-4)
+            else:
+                assert drop(held, np.clip(end, guess[held] / 1e3, guess[held] * 1e3)) < DROP
+
+
+def test_the_intensitys_interval_against_scipy(ntds26):
+    fit = jr.fit(GO, ntds26)
+    for end in fit.intensity(level=0.95)[1:]:
+
+        def loglik(x, end=end):
+            rate = np.exp(x[0])
+            return textbook.loglik(
+                GO, {"faults": end / rate * np.exp(250 * rate), "rate": rate}, ntds26
+            )
+
+        assert fit.loglik - textbook.maximum(loglik, [-5]) == pytest.approx(DROP, abs=1e-5)
+    # The time to a target is 0 just where the intensity's limit already meets it.
+    target = 1.01 * fit.intensity(level=0.95).low
+    assert fit.time_to_intensity(target, level=0.95).low == 0
+    wait = fit.time_to_intensity(0.01, level=0.8)
+    assert fit.intensity(250 + wait.high, level=0.8).high == pytest.approx(0.01, rel=1e-4)
+
+
+def test_crows_exact_bounds(sys1):
+    fit = jr.fit("power-law", sys1)
+    exact = fit.params["shape"] * stats.chi2.ppf([0.025, 0.975], 272) / 272
+    assert fit.confint()["shape"] == pytest.approx(exact, rel=0.004)
+
+
+def test_forecasts_of_an_nhpp(ntds26):
+    fit = jr.fit(GO, ntds26)
+    faults, rate = fit.params.values()
+    left, ahead = faults - 26, np.array([0.0, 10, 100])
+    coming = -left * np.expm1(-rate * ahead)
+    assert (fit.remaining_faults(), fit.intensity(), fit.mttf()) == pytest.approx(
+        (left, left * rate, 1 / (left * rate))
+    )
+    assert fit.mean_value([0, 250]) == pytest.approx([0, 26])
+    assert fit.intensity([0, 300], level=0.9).estimate == pytest.approx(
+        faults * rate * np.exp([0, -300 * rate])
+    )
+    assert fit.expected_failures(ahead) == pytest.approx(coming)
+    assert fit.reliability(ahead) == pytest.approx(np.exp(-coming))
+    assert fit.failure_probability(ahead, k=3) == pytest.approx(stats.poisson.sf(2, coming))
+    assert fit.time_to_failure([0.5, 0.9999]) == pytest.approx(
+        [-np.log1p(-np.log(2) / left) / rate, np.inf]
+    )
+    assert fit.time_to_intensity([0.01, 1]) == pytest.approx([np.log(left * rate / 0.01) / rate, 0])
+    assert fit.time_to_reliability(0.9, 10) == pytest.approx(
+        np.log(coming[1] / -np.log(0.9)) / rate
+    )
+    _, low, high = fit.reliability(10, level=0.9, side="lower")
+    assert (low, high) == pytest.approx((np.exp(-fit.expected_failures(10, level=0.8).high), 1))
+
+
+def test_the_release_time_against_a_grid_also_before_the_peak():
+    data = jr.FailureTimes(textbook.draw("rayleigh", seed=0, end=3), end=3)
+    fit, t = jr.fit("rayleigh", data, fixed={"rate": 0.03}), np.linspace(3, 20, 170_001)
+    found = -fit.params["faults"] * np.expm1(-0.03 * t**2)
+    now, peak = np.gradient(found, t)[0], np.gradient(found, t).max()
+    costs = np.array([1, 0.7 * now + 0.3 * peak, 0.02 * now + 0.98 * peak]) * 9
+    assert fit.release_time(costs, 1, 10) == pytest.approx(
+        [t[np.argmin(c * t - 9 * found)] for c in costs], abs=2e-4
+    )
+
+
+def test_forecasts_of_independent_faults(ntds26):
+    fit = jr.fit(JM, ntds26).whole_faults()
+    rate = fit.params["rate"]
+    chance = -np.expm1(-100 * rate)
+    assert (
+        fit.remaining_faults(),
+        fit.expected_failures(100),
+        fit.reliability(100),
+    ) == pytest.approx((5, 5 * chance, (1 - chance) ** 5))
+    assert fit.failure_probability(100, k=3) == pytest.approx(stats.binom.sf(2, 5, chance))
+    assert fit.intensity([10, 350]) == pytest.approx([30 * rate, 5 * rate * (1 - chance)])
+
+
+def test_a_birth_process_against_its_generator(ntds26):
+    fit = jr.fit("geometric", ntds26)
+    rates = fit.params["initial_rate"] * fit.params["ratio"] ** np.arange(26, 106)
+    chances = linalg.expm(300 * (np.diag(rates[:-1], 1) - np.diag(rates)))[0]
+    assert fit.expected_failures(300) == pytest.approx(chances @ np.arange(80), rel=1e-3)
+
+
+def test_prediction_intervals_and_the_bootstrap_on_a_constant_rate():
+    fit = jr.fit("poisson", jr.FailureCounts([10] * 10))
+    exact = stats.nbinom(100.5, 2 / 3).ppf([0.025, 0.975])  # Jeffreys's predictive count for 5 more
+    for method in ("profile", "wald", "bootstrap"):
+        assert fit.predict_failures(5, method=method) == pytest.approx((50, *exact), abs=2)
+    assert fit.confint(method="bootstrap")["rate"] == pytest.approx(
+        stats.poisson(100).ppf([0.025, 0.975]) / 10, abs=0.2
+    )
+
+
+def test_goodness_of_fit_and_replicates_on_an_edge(sys1, ntds26):
+    test = jr.fit("poisson", sys1).goodness_of_fit(99)
+    assert test.statistic == pytest.approx(
+        stats.cramervonmises(sys1.times / sys1.end, "uniform").statistic
+    )
+    assert (test.p_value, test.replicates) == (0.01, 99)
+    fit = jr.fit(JM, ntds26)
+    test = fit.goodness_of_fit(200)
+    assert test.on_edge == (fit.bootstrap(200).status != "converged").sum() > 0
+    assert test.p_value > 0.05
+
+
+def finite_difference(data, row):
+    moved = [
+        jr.fit(JM, jr.FailureTimes.from_gaps(data.gaps + step * (np.arange(26) == row)))
+        for step in (1e-3, -1e-3)
+    ]
+    return (moved[0].params["faults"] - moved[1].params["faults"]) / 2e-3
+
+
+def test_influence_and_the_differentiable_fit(ntds26):
+    expected = [finite_difference(ntds26, row) for row in range(26)]
+    np.testing.assert_allclose(jr.fit(JM, ntds26).influence()["faults"], expected, rtol=1e-5)
+
+    def faults(gaps):
+        return jr.estimate(JM, jr.FailureTimes.from_gaps(gaps))["faults"]
+
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(faults)))(
+        np.stack([ntds26.gaps, ntds26.gaps[::-1]])
+    )
+    np.testing.assert_allclose(values, [31.2159, np.inf], rtol=1e-5)
+    np.testing.assert_allclose(slopes[0], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("x64", [False, True])
+def test_loglik_is_pure(x64, sys1):
+    params = {"faults": 160.0, "shape": 0.75, "scale": 40_000.0}
+
+    def expected(x):
+        return textbook.loglik("weibull", params | {"shape": x[0]}, sys1)
+
+    def loglik(shape, data=sys1):
+        return jr.loglik("weibull", params | {"shape": shape}, data)
+
+    with jax.enable_x64(x64):
+        assert loglik(0.75) == pytest.approx(expected([0.75]), abs=1e-9)
+        assert jax.jit(loglik)(0.75, sys1) == pytest.approx(expected([0.75]), rel=1e-6)
+        slopes = jax.vmap(jax.grad(loglik))(jnp.array([0.75, 1.0]))
+        assert np.array(slopes) == pytest.approx(
+            [optimize.approx_fprime([x], expected, 1e-7)[0] for x in (0.75, 1)], rel=1e-4
+        )
+        bend = (expected([0.751]) - 2 * expected([0.75]) + expected([0.749])) / 1e-6
+        assert jax.hessian(loglik)(0.75) == pytest.approx(bend, rel=1e-4)

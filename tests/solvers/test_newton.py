@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from jaxrel.solvers._extremes import Place, maximize
+from jaxrel.solvers._linalg import eigh
+from jaxrel.solvers._newton import Box, Jet, minimize
+
+
+def rosenbrock(problems, points):
+    parts = (optimize.rosen, optimize.rosen_der, optimize.rosen_hess)
+    return Jet(*(np.stack([part(x) for x in points.T], axis=-1) for part in parts))
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 5])
+def test_eigh_rebuilds_the_matrix(size):
+    half = np.random.default_rng(0).normal(size=(size, size, 50))
+    matrix = half + half.swapaxes(0, 1)
+    values, vectors = eigh(matrix)
+    np.testing.assert_allclose(
+        np.einsum("kb,kib,kjb->ijb", values, vectors, vectors), matrix, atol=1e-11
+    )
+
+
+def test_each_problem_keeps_its_own_box():
+    box = Box(np.full((2, 2), -5.0), np.array([[5, 0.5], [5, 5]]))
+    found = minimize(rosenbrock, np.array([[-1.2, -1.2], [1, 1]]), box)
+    np.testing.assert_allclose(found.point.T, [[1, 1], [0.5, 0.25]], atol=1e-7)
+    assert found.stationary.all()
+
+
+def test_a_search_cut_short_is_not_called_stationary():
+    box = Box(np.full((2, 1), -5.0), np.full((2, 1), 5.0))
+    assert not minimize(rosenbrock, np.array([[-1.2], [1]]), box, iterations=3).stationary[0]
+
+
+def test_an_optimum_at_infinity_is_a_drift():
+    def falling(problems, x):
+        return Jet(np.exp(-x[0]), -np.exp(-x), np.exp(-x)[None])
+
+    found = minimize(falling, np.zeros((1, 1)), Box(np.array([[-1e3]]), np.array([[1e3]])))
+    assert found.drift[0, 0] == pytest.approx(1)
+
+
+def test_the_extreme_of_a_sum_on_a_disc_cut_by_a_face():
+    def place(problems, x):
+        ones, eye = np.ones_like(x), np.eye(2)[..., None] * np.ones(x.shape[1])
+        return Place(
+            x, Jet((x**2).sum(axis=0) - 2, 2 * x, 2 * eye), Jet(x.sum(axis=0), ones, 0 * eye)
+        )
+
+    box = Box(np.full((2, 2), -5.0), np.array([[5, 0.5], [5, 5]]))
+    ends = maximize(place, place(None, np.zeros((2, 2))), box)
+    np.testing.assert_allclose(ends.goal.value, [2, 0.5 + 1.75**0.5], atol=1e-6)
