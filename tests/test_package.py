@@ -1,0 +1,80 @@
+"""The public surface, the layers, and every example and code block."""
+
+import ast
+import enum
+import inspect
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import jaxrel as jr
+from jaxrel.cli._main import main, parser
+
+ROOT = Path(__file__).parents[1]
+ROOMS = ["data", "solvers", "models", "objectives", "inference", "nonparametric", "evaluation", "report", "cli"]
+
+
+def surface():
+    def signature(thing):
+        if not (inspect.isfunction(thing) or (inspect.isclass(thing) and not issubclass(thing, Exception | enum.Enum))):
+            return ""
+        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values() if p.name[0] != "_"]
+        return str(inspect.Signature(parameters))
+
+    for name in sorted(jr.__all__):
+        thing = getattr(jr, name)
+        yield name + signature(thing)
+        members = thing.__all__ if inspect.ismodule(thing) else dir(thing) if inspect.isclass(thing) else []
+        for member in sorted(set(members) - {*dir(tuple), *dir(str), *dir(Exception)}):
+            if member[0] != "_":
+                yield f"{name}.{member}{signature(getattr(thing, member))}"
+    for command, own in parser()._subparsers._group_actions[0].choices.items():
+        yield f"jaxrel {command} {' '.join(own._option_string_actions)}"
+
+
+def test_the_public_surface_is_pinned():
+    """Programs depend on each line. Add to the list freely, and never change or drop one."""
+    assert list(surface()) == (ROOT / "tests/surface.txt").read_text().splitlines()
+    assert set(re.findall(r"::: jaxrel\.(\w+)\n", (ROOT / "docs/api.md").read_text())) == set(jr.__all__)
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_imports_point_one_way(room):
+    banned = {*ROOMS[ROOMS.index(room) + 1 :], "_fitting", *(["data"] if room == "solvers" else [])}
+    for source in (ROOT / "jaxrel" / room).glob("*.py"):
+        modules = [node.module for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.ImportFrom)]
+        assert not {module.split(".")[1] for module in modules if module.startswith("jaxrel.")} & banned, source
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_examples_run(script, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [script.name, "4"])  # few runs, for the simulation study
+    runpy.run_path(script, run_name="__main__")
+    said = capsys.readouterr().out
+    assert re.search(r"\d", said)
+    assert not re.search(r"\bnan\b", said)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name)
+def test_code_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.S | re.M):
+        if language == "text":
+            assert capsys.readouterr().out == code
+            continue
+        capsys.readouterr()
+        if language == "python":
+            exec(code, names)
+            continue
+        assert language == "sh"
+        for line in code.splitlines():
+            if "pytest" in line:
+                assert line in (ROOT / ".ci/run").read_text()
+            else:  # whatever comes before is the installation, which CI has just done
+                assert main(shlex.split(re.split(r"(?:^|bin/)jaxrel ", line)[-1])) == 0
