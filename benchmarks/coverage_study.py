@@ -1,8 +1,9 @@
 """How often 95% intervals hold the truth, in simulated tests.
 
-    python benchmarks/coverage_study.py [--runs 2000] [--bootstrap-runs 200] [MODEL ...]
+    python benchmarks/coverage_study.py [MODEL ...] [--runs N] [--bootstrap-runs N] [--failures N ...]
 
-A run with no interval counts as a miss. The future count is of one more test period.
+The bootstrap costs 199 refits a run, so it is left out unless asked for. A run with no
+interval counts as a miss. The future count is of one more test period.
 """
 
 import argparse
@@ -65,12 +66,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("models", nargs="*", default=list(TRUTHS))
     parser.add_argument("--runs", type=int, default=2000)
-    parser.add_argument("--bootstrap-runs", type=int, default=200)
+    parser.add_argument("--bootstrap-runs", type=int, default=0)
+    parser.add_argument("--failures", type=int, nargs="+", default=[30, 100, 1000])
     arguments = parser.parse_args()
     print("Per cent held, for: faults, intensity now, future count")
     print("| model | failures | found | profile | Wald | bootstrap |")
     for model in arguments.models:
-        for failures in (30, 100, 1000):
+        for failures in arguments.failures:
             for share in (0.5, 0.9):
                 row = cell(model, failures, share, arguments.runs, arguments.bootstrap_runs)
                 print(f"| {model} | {failures} | {share} | {' | '.join(row)} |", flush=True)

@@ -41,11 +41,20 @@ if __name__ == "__main__":
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     ours = theirs = 0.0
     for faults in (100, 1000, 10_000):
-        drawn = jr.simulate("littlewood", {"faults": faults, "rate": 1, "decay": 1}, end=END, size=RUNS, seed=0)
-        seconds, fits = compiled(lambda d=drawn: [jr.fit_many("littlewood", d, objective=o) for o in (None, jr.ModifiedScore())], 1)
+        drawn = jr.simulate(
+            "littlewood", {"faults": faults, "rate": 1, "decay": 1}, end=END, size=RUNS, seed=0
+        )
+        seconds, fits = compiled(
+            lambda d=drawn: [
+                jr.fit_many("littlewood", d, objective=o) for o in (None, jr.ModifiedScore())
+            ],
+            1,
+        )
         with np.errstate(all="ignore"):
             peer, best = timed(lambda d=drawn: [scipy_fits(data.times) for data in d[:SAMPLE]])
         ours, theirs = ours + seconds, theirs + peer * RUNS / SAMPLE
         lower = (fits[0].loglik[:SAMPLE] < np.array(best) - 1e-6).sum()
-        print(f"{faults} faults: {seconds:.1f} s against {peer * RUNS / SAMPLE:.0f} s; lower on {lower} of {SAMPLE}")
+        print(
+            f"{faults} faults: {seconds:.1f} s against {peer * RUNS / SAMPLE:.0f} s; lower on {lower} of {SAMPLE}"
+        )
     print(f"the whole study: {theirs / ours:.1f}x")

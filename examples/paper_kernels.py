@@ -7,4 +7,6 @@ PAPER = {"kernel-gaussian": 0.269, "kernel-adaptive": 0.261, "kernel-folded": 0.
 tested = jr.backtest(list(PAPER), jr.datasets.load("sys1"), start=35)
 for row in tested.to_frame().itertuples():
     ratio = tested.log_ratio(row.predictor, "kernel-folded")[-1]
-    print(f"{row.predictor:16} u distance {row.u_distance:.3f} ({PAPER[row.predictor]}), log ratio to folded {ratio:.1f}")
+    print(
+        f"{row.predictor:16} u distance {row.u_distance:.3f} ({PAPER[row.predictor]}), log ratio to folded {ratio:.1f}"
+    )

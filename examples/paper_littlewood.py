@@ -25,9 +25,15 @@ print("\nTable 2: mean squared errors of faults/N, rate and decay; then medians,
 for faults, rows in TABLE_2.items():
     truth = {"faults": faults, "rate": 1, "decay": 1}
     drawn = jr.simulate("littlewood", truth, end=4, size=RUNS, seed=0)
-    for label, objective, theirs in zip(("likelihood", "modified score"), (None, jr.ModifiedScore()), rows, strict=True):
+    for label, objective, theirs in zip(
+        ("likelihood", "modified score"), (None, jr.ModifiedScore()), rows, strict=True
+    ):
         params = jr.fit_many("littlewood", drawn, objective=objective).params
         ratios = np.array([params[name] / value for name, value in truth.items()])
-        errors = ", ".join(f"{a:.4f} ({b})" for a, b in zip(((ratios - 1) ** 2).mean(axis=1), theirs, strict=True))
-        edges = f"{np.mean(ratios[0] == np.inf):.0%} infinite, {np.mean(ratios[2] == 0):.0%} decay 0"
+        errors = ", ".join(
+            f"{a:.4f} ({b})" for a, b in zip(((ratios - 1) ** 2).mean(axis=1), theirs, strict=True)
+        )
+        edges = (
+            f"{np.mean(ratios[0] == np.inf):.0%} infinite, {np.mean(ratios[2] == 0):.0%} decay 0"
+        )
         print(f"N = {faults:<6}{label:15}{errors}; {np.median(ratios, axis=1).round(2)}; {edges}")

@@ -14,9 +14,14 @@ def errors(method, data):
 
 print("Tables 1, 4 and 8: in-sample MSE, MAVD and MMRE on Apollo 8, the first 26 failures of NTDS")
 apollo = jr.datasets.load("ntds").head(26)
-for method, theirs in zip(METHODS, [(151.94, 6.32, 2.27), (326.72, 6.94, 1.21), (429.47, 8.20, 1.53)], strict=True):
+for method, theirs in zip(
+    METHODS, [(151.94, 6.32, 2.27), (326.72, 6.94, 1.21), (429.47, 8.20, 1.53)], strict=True
+):
     ours = errors(method, apollo)
-    print(f"{method:14}", *(f"{ours[k]:8.2f} ({b})" for k, b in zip(("mse", "mavd", "mmre"), theirs, strict=True)))
+    print(
+        f"{method:14}",
+        *(f"{ours[k]:8.2f} ({b})" for k, b in zip(("mse", "mavd", "mmre"), theirs, strict=True)),
+    )
 print(jr.fit("least-squares", apollo).diagnostics().query("outlier or high_leverage").round(2))
 
 print("\nTables 5 to 7: the MSE of monotone regression, in logs")
@@ -35,7 +40,16 @@ for label, draw, theirs in [
     for _ in range(200):
         gaps = draw()
         whole = jr.FailureTimes.from_gaps(gaps)
-        kept = jr.FailureTimes.from_gaps(gaps[jr.fit("least-squares", whole).diagnostics().external.abs() < 2])
+        kept = jr.FailureTimes.from_gaps(
+            gaps[jr.fit("least-squares", whole).diagnostics().external.abs() < 2]
+        )
         measures = zip(METHODS, ("mse", "mse", "dispersion"), strict=True)
         effects.append([100 * (1 - errors(m, kept)[k] / errors(m, whole)[k]) for m, k in measures])
-    print(label, *(f"{m} {a:.1f} ({b})" for m, a, b in zip(METHODS, np.median(effects, axis=0), theirs, strict=True)), sep="  ")
+    print(
+        label,
+        *(
+            f"{m} {a:.1f} ({b})"
+            for m, a, b in zip(METHODS, np.median(effects, axis=0), theirs, strict=True)
+        ),
+        sep="  ",
+    )

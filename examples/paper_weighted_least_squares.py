@@ -31,7 +31,11 @@ def show(label, ours, theirs):
 print("Table 5: faults, rate and RE_I on the first 26 failures of NTDS")
 for name, (objective, table_5, _, _) in PAPER.items():
     params = jr.fit(JM, SETS["ntds"].head(26), objective=objective).params
-    show(name, [*params.values(), jr.holdout(JM, SETS["ntds"], 26, objective=objective)["re"]], table_5)
+    show(
+        name,
+        [*params.values(), jr.holdout(JM, SETS["ntds"], 26, objective=objective)["re"]],
+        table_5,
+    )
 
 print("\nSection 1.5: maximum-likelihood faults; (inf) is the paper's 'no solution'")
 for name, size, theirs in [
@@ -44,4 +48,8 @@ for title, column, fixed in (("Table 6", 2, None), ("Table 8, asymptotic", 3, {"
     print(f"\n{title}: one-step RE_II on {', '.join(SETS)}")
     for name, row in PAPER.items():
         estimator = jr.Estimator(JM, row[0], fixed=fixed)
-        show(name, [jr.backtest(estimator, data, start=2).to_frame().re[0] for data in SETS.values()], row[column])
+        show(
+            name,
+            [jr.backtest(estimator, data, start=2).to_frame().re[0] for data in SETS.values()],
+            row[column],
+        )

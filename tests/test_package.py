@@ -15,20 +15,43 @@ import jaxrel as jr
 from jaxrel.cli._main import main, parser
 
 ROOT = Path(__file__).parents[1]
-ROOMS = ["data", "solvers", "models", "objectives", "inference", "nonparametric", "evaluation", "report", "cli"]
+ROOMS = [
+    "data",
+    "solvers",
+    "models",
+    "objectives",
+    "inference",
+    "nonparametric",
+    "evaluation",
+    "report",
+    "cli",
+]
 
 
 def surface():
     def signature(thing):
-        if not (inspect.isfunction(thing) or (inspect.isclass(thing) and not issubclass(thing, Exception | enum.Enum))):
+        if not (
+            inspect.isfunction(thing)
+            or (inspect.isclass(thing) and not issubclass(thing, Exception | enum.Enum))
+        ):
             return ""
-        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values() if p.name[0] != "_"]
+        parameters = [
+            p.replace(annotation=p.empty)
+            for p in inspect.signature(thing).parameters.values()
+            if p.name[0] != "_"
+        ]
         return str(inspect.Signature(parameters))
 
     for name in sorted(jr.__all__):
         thing = getattr(jr, name)
         yield name + signature(thing)
-        members = thing.__all__ if inspect.ismodule(thing) else dir(thing) if inspect.isclass(thing) else []
+        members = (
+            thing.__all__
+            if inspect.ismodule(thing)
+            else dir(thing)
+            if inspect.isclass(thing)
+            else []
+        )
         for member in sorted(set(members) - {*dir(tuple), *dir(str), *dir(Exception)}):
             if member[0] != "_":
                 yield f"{name}.{member}{signature(getattr(thing, member))}"
@@ -39,27 +62,44 @@ def surface():
 def test_the_public_surface_is_pinned():
     """Programs depend on each line. Add to the list freely, and never change or drop one."""
     assert list(surface()) == (ROOT / "tests/surface.txt").read_text().splitlines()
-    assert set(re.findall(r"::: jaxrel\.(\w+)\n", (ROOT / "docs/api.md").read_text())) == set(jr.__all__)
+    assert set(re.findall(r"::: jaxrel\.(\w+)\n", (ROOT / "docs/api.md").read_text())) == set(
+        jr.__all__
+    )
 
 
 @pytest.mark.parametrize("room", ROOMS)
 def test_imports_point_one_way(room):
     banned = {*ROOMS[ROOMS.index(room) + 1 :], "_fitting", *(["data"] if room == "solvers" else [])}
     for source in (ROOT / "jaxrel" / room).glob("*.py"):
-        modules = [node.module for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.ImportFrom)]
-        assert not {module.split(".")[1] for module in modules if module.startswith("jaxrel.")} & banned, source
+        modules = [
+            node.module
+            for node in ast.walk(ast.parse(source.read_text()))
+            if isinstance(node, ast.ImportFrom)
+        ]
+        assert (
+            not {module.split(".")[1] for module in modules if module.startswith("jaxrel.")}
+            & banned
+        ), source
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
+)
 def test_examples_run(script, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [script.name, "4"])  # few runs, for the simulation study
-    runpy.run_path(script, run_name="__main__")
+    names = runpy.run_path(str(script), run_name="__main__")
     said = capsys.readouterr().out
+    if script.name == "paper_kernels.py":  # checked here, so that this long backtest runs once
+        table = names["tested"].to_frame()
+        assert table.u_distance.idxmin() == table.prequential.idxmax() == 2
+        assert table.u_distance.tolist() == pytest.approx([0.206, 0.199, 0.123], abs=0.02)
     assert re.search(r"\d", said)
     assert not re.search(r"\bnan\b", said)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+)
 def test_code_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

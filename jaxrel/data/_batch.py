@@ -53,7 +53,7 @@ class Batch:
                 items[place], errors[place] = _coerce(item)
         times = [item.times for item in items]
         self._lay_out(
-            np.array([item._kind.real for item in items]),
+            np.fromiter((item._kind for item in items), int, len(items)),
             np.concatenate(times),
             np.fromiter(map(len, times), int, len(times)),
             np.array([item.end for item in items], dtype=float),

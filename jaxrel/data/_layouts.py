@@ -243,6 +243,9 @@ class _Reader:
             if place not in self.places.values() and key(name) and not role(name) and not key(name).startswith("unnamed")
             and np.mean([looks_numeric(cell) for cell in column.tolist()]) > 0.5
         ]  # fmt: skip
+        unused = set(range(len(table.names))) - {*further, *self.places.values()}
+        if ignored := [table.names[place] for place in sorted(unused) if key(table.names[place])]:
+            table.notes.append(f"not used: {', '.join(ignored)}")
         try:
             return {table.names[place]: self._numbers(place) for place in further}
         except DataError as error:

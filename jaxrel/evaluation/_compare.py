@@ -88,6 +88,8 @@ class Comparison(Tabular):
             row["remaining_faults"]
             for row in self._rows
             if row["status"].ok
+            and "faults"
+            in self.fits[row["model"]].params  # the others assume that there is no limit
             and (top["log_score"] - row["log_score"]) * top["predictions"] < _GOOD
         ]
         if (

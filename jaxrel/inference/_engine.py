@@ -69,13 +69,12 @@ def solve(
     model: Model, objective: Objective, chunk: Chunk, pins: Array, polish: Polish = newton
 ) -> Optima:
     """Fit each series of a chunk. ``pins`` holds the coordinates that are fixed, and NaN elsewhere."""
-    concentrated = bool(model._multiplier) and objective._concentrates(model, chunk.series.kind)
-    problem = Problem(model, objective._core, concentrated)
+    problem = Problem.of(model, objective, chunk.series.kind)
     optima = blank(model, len(chunk.rows))
     optima.reason[:] = _screen(chunk.series, np.isnan(pins).sum(axis=0))
     which = np.flatnonzero(optima.reason == "")
     if which.size:
-        pins = pins[concentrated:, which]
+        pins = pins[problem.concentrated :, which]
         solution = _search(problem, chunk, which, box_of(problem.axes, pins), polish)
         put(optima, which, _interpret(problem, chunk, which, solution, np.isnan(pins)))
     return optima
@@ -123,7 +122,7 @@ def _search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Poli
 
     def merit(solution: Solution) -> Array:
         # A wall is where an unbounded likelihood ends up, so any true maximum is preferred to it.
-        walled = on_faces(problem.axes, solution.point, "wall").any(axis=0)
+        walled = _walled(problem, solution).any(axis=0)
         return solution.value + 1e-5 * ~solution.stationary + 1e9 * walled
 
     best = polished(ranked[0])
@@ -148,6 +147,12 @@ def _search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Poli
     return best
 
 
+def _walled(problem: Problem, found: Solution) -> Array:
+    """The coordinates that ran to a wall, or so far toward one that the formulas overflowed."""
+    overflowed = ~found.stationary & (np.abs(found.point) > 200)
+    return on_faces(problem.axes, found.point, "wall") | overflowed
+
+
 def _interpret(
     problem: Problem, chunk: Chunk, which: Array, found: Solution, free: Array
 ) -> Optima:
@@ -155,7 +160,9 @@ def _interpret(
     axes, point = problem.axes, found.point
     final, extra = problem.evaluate(chunk, which, toward_limit(axes, point))
     loss, level, params = final.value, extra[0], extra[1:]
-    if (lost := np.flatnonzero(~(loss <= found.value + 1e-6) & np.isfinite(found.value))).size:
+    # Only a coordinate that was fixed in its limit can make the loss rise on the way there.
+    allowed = np.where((on_faces(axes, point, "limit") & ~free).any(axis=0), 1.0, 1e-6)
+    if (lost := np.flatnonzero(~(loss <= found.value + allowed) & np.isfinite(found.value))).size:
         # The formula cannot be evaluated so near its limit; the margin has to serve.
         margin, extra = problem.evaluate(chunk, which[lost], point[:, lost])
         loss[lost], level[lost] = margin.value, extra[0]
@@ -179,7 +186,7 @@ def _interpret(
     reason[(code == CODES[Status.CONVERGED]) & ~found.definite] = (
         "The objective is flat in some direction, so the data do not determine every parameter."
     )
-    reason[(on_faces(axes, point, "wall") & free).any(axis=0)] = (
+    reason[(_walled(problem, found) & free).any(axis=0)] = (
         "The likelihood has no maximum: it rises as the model collapses onto single instants."
     )
     undefined = ~np.isfinite(loss)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,11 @@ class Recipe:
     objective: Objective
     fixed: dict[str, Array]
     solver: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # weights and optax optimisers can be closures
+
+        return _revive, (self.model, cloudpickle.dumps((self.objective, self.fixed, self.solver)))
 
     def take(self, rows: Any) -> Recipe:
         fixed = {name: value[rows] if value.ndim else value for name, value in self.fixed.items()}
@@ -65,6 +71,10 @@ class Recipe:
         if self.fixed:
             return self.model._plain(keep_multiplier=self.model._multiplier not in self.fixed)
         return self.model
+
+
+def _revive(model: Model, rest: bytes) -> Recipe:
+    return Recipe(model, *pickle.loads(rest))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import os
 from collections.abc import Iterator
@@ -55,7 +56,9 @@ class Fit(Forecasts, Tabular):
         self._estimates, self._single = estimates, single
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Fit, (self._estimates, self._single)
+        # A fit taken from a batch shares that batch's arrays, which should not travel with it.
+        batch = self._estimates.batch._compact()
+        return Fit, (dataclasses.replace(self._estimates, batch=batch), self._single)
 
     def __len__(self) -> int:
         if self._single:

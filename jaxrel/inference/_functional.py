@@ -15,7 +15,7 @@ from jaxrel.data._checks import traced
 from jaxrel.data._histories import History
 from jaxrel.data._series import Series
 from jaxrel.inference._kernels import double_precision
-from jaxrel.inference._problem import NEAR, NEARER, Problem
+from jaxrel.inference._problem import NEAR, NEARER, Problem, in_the_limit
 from jaxrel.models._model import Model
 from jaxrel.models._registry import find_model
 from jaxrel.objectives._likelihood import Likelihood
@@ -68,8 +68,7 @@ def _loglik(model: Model, arguments: tuple[Params, History]) -> Array:
 
 def _estimate(model: Model, data: History) -> Array:
     series = Series.of(data)
-    concentrated = bool(model._multiplier) and Likelihood()._concentrates(model, series.kind)
-    problem, held = Problem(model, Likelihood(), concentrated), jax.lax.stop_gradient(series)
+    problem, held = Problem.of(model, Likelihood(), series.kind), jax.lax.stop_gradient(series)
     box, near, nearer = (
         Box(*np.array([axis.inset(*margin) for axis in problem.axes]).reshape(-1, 2).T)
         for margin in ((), (NEAR,), (NEARER,))
@@ -99,10 +98,8 @@ def _estimate(model: Model, data: History) -> Array:
         jnp.where(low, face.lower, jnp.where(high, face.upper, point)) for face in (near, nearer)
     ]
     value, beyond = jax.vmap(params)(jnp.stack([ends[0], ends[1] + best.drift]))
-    moves = jnp.abs(beyond - value) > 1e-3 * jnp.minimum(jnp.abs(value), jnp.abs(beyond))
-    limit = jnp.where(jnp.abs(beyond) > jnp.abs(value), jax.lax.stop_gradient(value) * jnp.inf, 0.0)
     sound = best.stationary & (series.failures >= len(model.domains))
-    return jnp.where(sound, jnp.where(moves, limit, value), jnp.nan)
+    return jnp.where(sound, in_the_limit(value, beyond), jnp.nan)
 
 
 def following(problem: Problem, point: Array, free: Array, series: Series) -> Array:

@@ -28,6 +28,7 @@ _HEAVY = 150_000  # observations from which optimised code repays its compilatio
 _FAST: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _QUICK: dict[str, Any] = _FAST | {"xla_backend_optimization_level": 0}
 
@@ -88,9 +89,10 @@ def over_chunks(
     rows = np.arange(len(batch)) if rows is None else rows
     stored = (batch._size + batch._ahead)[rows]
     heavy = bool((stored + 32).sum() * repeats > _HEAVY)
-    least = (
-        256 if heavy else 1024
-    )  # a large job pays for copying padding; a small one, for compiling
+    # A large job pays for copying padding, and a small one for compiling.
+    least = 256 if heavy else 1024
+    if batch._covariate_names:  # these models work through every row, and forecast in the padding
+        least, stored = 128, stored + 64
     capacity = least * 8 ** np.ceil(np.log2(np.maximum(stored / least, 1)) / 3).astype(int)
     group = capacity * 4 + batch._kind[rows]
     devices = jax.local_devices()

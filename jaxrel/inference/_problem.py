@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._typing import Array
+from jaxrel.data._histories import Kind
 from jaxrel.data._series import Series
 from jaxrel.inference._kernels import Chunk
 from jaxrel.models._domains import MARGIN, Axis
@@ -25,6 +26,12 @@ class Problem:
     model: Model
     objective: Objective
     concentrated: bool = False
+
+    @classmethod
+    def of(cls, model: Model, objective: Objective, kind: Kind) -> "Problem":
+        """The smallest problem that gives the fit."""
+        core = objective._core
+        return cls(model, core, bool(model._multiplier) and core._concentrates(model, kind))
 
     @property
     def _token(self) -> str:
@@ -103,5 +110,7 @@ def toward_limit(axes: tuple[Axis, ...], points: Array, margin: float = NEAR) ->
 @np.errstate(all="ignore")
 def in_the_limit(near: Array, nearer: Array) -> Array:
     """The limit of a value, given two steps toward it: the value itself, 0, or ±infinity."""
-    moves = np.abs(nearer - near) > 1e-3 * np.minimum(np.abs(near), np.abs(nearer))
-    return np.where(moves, np.where(np.abs(nearer) > np.abs(near), nearer * np.inf, 0.0), near)
+    xp = near.__array_namespace__()
+    moves = xp.abs(nearer - near) > 1e-3 * xp.minimum(xp.abs(near), xp.abs(nearer))
+    limit = xp.where(xp.abs(nearer) > xp.abs(near), xp.where(nearer > 0, np.inf, -np.inf), 0.0)
+    return xp.where(moves, limit, near)

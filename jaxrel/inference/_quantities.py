@@ -150,7 +150,7 @@ def _wait(
         return jax.tree.map(lambda a, b: jnp.where(value > 0, a, b), unmet, met)
 
     start = (jnp.asarray(since, dtype=float), jnp.array(_SPAN), jnp.array(0.0), jnp.array(0.0))
-    low, high, above, below = jax.lax.fori_loop(0, 30, halve, start)
+    low, high, above, below = jax.lax.fori_loop(0, 20, halve, start)
     fall = jnp.where(high > low, (above - below) / (high - low), 1.0)
     return low + excess(process, low) / fall
 

@@ -19,6 +19,7 @@ from jaxrel.models._registry import find_model
 from jaxrel.solvers._roots import reach
 
 _BLOCK = 32  # failures drawn in one call; a series gets as many calls as it needs
+_MANY = 60_000  # failures, from which optimised code repays its compilation
 _MOST = 2_000_000  # failures in one series
 
 
@@ -109,6 +110,8 @@ def draw(
                 raise JaxrelError(
                     f"A simulated series passed {_MOST:,} failures; check the parameters."
                 )
+            # How many failures there will be shows only as they come.
+            chunk = chunk._replace(heavy=chunk.heavy or len(going) * seen > _MANY)
             state = np.vstack([now[:, going], stop[going]])
             times = chunk.run(
                 _advance,

@@ -24,7 +24,7 @@ class Status(enum.StrEnum):
 
 
 _ADVICE = {
-    Status.CONVERGED: "The optimum is interior and has been checked; read its intervals next.",
+    Status.CONVERGED: "The optimum has been checked; now look at the intervals.",
     Status.AT_BOUND: "The optimum is on a bound, so use profile intervals and not Wald's.",
     Status.AT_LIMIT: (
         "The optimum is reached only in a limit. Forecasts are the limit's; "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -143,7 +143,7 @@ class EffortModel(Model):
         if list(domains) == list(self.domains):
             return self
         chart = Chart.of({name: d for name, d in domains.items() if name != "faults"})
-        return self._variant(str(names), domains=domains, _custom_chart=chart)
+        return self._variant(str(names), domains=domains, _custom_chart=replace(chart, rugged=True))
 
 
 def check_columns(what: str, names: Any, table: Array) -> None:
@@ -158,6 +158,13 @@ def check_columns(what: str, names: Any, table: Array) -> None:
         if np.linalg.matrix_rank(columns, tol=1e-8) <= place:
             before = ", ".join(map(repr, list(names)[:place]))
             raise DataError(f"The {what} {name!r} is collinear with {before}; leave one out.")
+
+
+@dataclass(frozen=True)
+class Intercept(Real):
+    """From an even chance of finding a fault in one interval, down to a remote one."""
+
+    _starts = (0.0, -1.5, -3.0, -6.0)
 
 
 def _effort(**domains: Domain) -> Callable[[Callable[..., Array]], Model]:
@@ -175,14 +182,14 @@ def _proportional(chance: Array, score: Array) -> Array:
     return jnp.log(-jnp.log1p(-jnp.minimum(chance, 1 - 1e-16))) + score
 
 
-@_effort(intercept=Real())
+@_effort(intercept=Intercept())
 def logit(i: Array, score: Array, intercept: Array) -> Array:
     """The log-odds of finding a fault are linear in the covariates."""
     x = intercept + score
     return jnp.where(x < -36, x, jnp.log(softplus(jnp.maximum(x, -37.0))))
 
 
-@_effort(intercept=Real())
+@_effort(intercept=Intercept())
 def probit(i: Array, score: Array, intercept: Array) -> Array:
     """The normal score of finding a fault is linear in the covariates."""
     x = intercept + score
@@ -191,7 +198,7 @@ def probit(i: Array, score: Array, intercept: Array) -> Array:
     return jnp.where(x > 0, jnp.log(-tail), left)
 
 
-@_effort(intercept=Real())
+@_effort(intercept=Intercept())
 def cloglog(i: Array, score: Array, intercept: Array) -> Array:
     """The log hazard of finding a fault is linear in the covariates."""
     return intercept + score

@@ -8,8 +8,8 @@ from jaxrel._typing import Array
 from jaxrel.data._histories import Kind
 from jaxrel.models._process import Moment, Process, Spread, slope
 
-_STEPS = 48
-_LOG_GAPS = np.arange(-24.0, 24.0, 0.25)
+_STEPS = 24
+_LOG_GAPS = np.arange(-16.0, 12.0, 0.4)  # trapezoid nodes, about the average gap
 
 
 class Markov(Process):

@@ -46,7 +46,7 @@ def built_in(
 def catalogue() -> dict[str, Model]:
     from jaxrel.models import _catalogue, _effort  # noqa: F401  (they fill BUILT_IN)
 
-    return BUILT_IN
+    return dict(sorted(BUILT_IN.items(), key=lambda item: isinstance(item[1], _effort.EffortModel)))
 
 
 def spelled(name: str) -> str:

@@ -165,12 +165,14 @@ class Report:
     def _rate(self) -> str:
         return f"failures per {'day' if self._data._calendar else 'unit of time'}"
 
+    @property
+    def _unit(self) -> str:
+        return "days" if self._data._calendar else "units of time"
+
     def _within(self, wait: float) -> str:
         if (date := self._date(wait)) is not None:
             return f"by {date}"
-        return (
-            f"in the next {number(wait, 3)} {'days' if self._data._calendar else 'units of time'}"
-        )
+        return f"in the next {number(wait, 3)} {self._unit}"
 
     def _date(self, wait: float) -> str | None:
         try:
@@ -183,7 +185,7 @@ class Report:
             "remaining_faults": f"faults left ({self._counter and self._counter.model.name})",
             "intensity": f"{self._rate}, now",
             "failures_in_horizon": f"failures {self._within(self._horizon)}",
-            "reliability": f"chance of no failure in {number(self._mission)}",
+            "reliability": f"chance of no failure in {number(self._mission)} {self._unit}",
             "time_to_target": "target reached"
             if self._data._calendar
             else "more testing to reach the target",

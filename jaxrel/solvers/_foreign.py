@@ -58,7 +58,7 @@ class LevenbergMarquardt:
     def minimize(self, residuals: Function, start: Array, box: Box) -> Array:
         solver = _jaxopt().LevenbergMarquardt(
             lambda free: residuals(_folded(free, box)),
-            maxiter=2000, tol=1e-10, solver=_solve, materialize_jac=True, implicit_diff=False,
+            maxiter=300, tol=1e-10, solver=_solve, materialize_jac=True, implicit_diff=False,
         )  # fmt: skip
         return _folded(solver.run(_unfolded(start, box)).params, box)
 

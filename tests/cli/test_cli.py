@@ -32,10 +32,22 @@ def test_fit_prints_strict_json(run):
         "inf",
         17,
     )
-    assert (
-        list(result)
-        == "model status message params loglik aic aicc bic failures end source level stderr confint".split()
-    )
+    assert list(result) == [
+        "model",
+        "status",
+        "message",
+        "params",
+        "loglik",
+        "aic",
+        "aicc",
+        "bic",
+        "failures",
+        "end",
+        "source",
+        "level",
+        "stderr",
+        "confint",
+    ]
 
 
 def test_fit_reaches_estimators_standard_input_and_own_models(run, tmp_path, monkeypatch):

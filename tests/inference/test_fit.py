@@ -133,7 +133,7 @@ def test_one_newton_step(ntds26):
     information = [[((faults - i) ** -2).sum(), 250], [250, 26 / rate**2]]
     fit = jr.fit(JM, ntds26, solver=jr.OneStep({"faults": faults, "rate": rate}))
     assert list(fit.params.values()) == pytest.approx(
-        [faults, rate] + np.linalg.solve(information, score)
+        np.add([faults, rate], np.linalg.solve(information, score))
     )
     assert (
         jr.fit(JM, ntds26, solver=jr.OneStep({"faults": 500, "rate": 1})).status == "not-converged"

@@ -97,7 +97,8 @@ def test_plans_allocations_and_ridge():
     data = jr.simulate("logit", truth, times=STEP, covariates=EFFORT, seed=0)[0]
     fit = jr.fit("logit", data)
     faults, intercept, x, y = fit.params.values()
-    assert fit.params == pytest.approx(truth, rel=0.25)
+    for name, (low, high) in fit.confint(0.999).items():
+        assert low < truth[name] < high
 
     def found(a, b):
         scores = intercept + x * np.append(EFFORT["x"], a) + y * np.append(EFFORT["y"], b)

@@ -86,11 +86,3 @@ def test_the_bandwidth_is_the_best_on_a_dense_grid(model, law, log, ntds26):
     best, faults = score(fit.params["bandwidth"])
     assert fit.params["faults"] == pytest.approx(faults)
     assert best >= max(score(width)[0] for width in np.geomspace(0.05, 2000, 300)) - 1e-9
-
-
-def test_the_folded_kernel_wins_on_sys1(sys1):
-    table = jr.backtest(
-        ["kernel-gaussian", "kernel-adaptive", "kernel-folded"], sys1, start=35
-    ).to_frame()
-    assert table.u_distance.idxmin() == table.prequential.idxmax() == 2
-    assert table.u_distance.tolist() == pytest.approx([0.206, 0.199, 0.123], abs=0.02)

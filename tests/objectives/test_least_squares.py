@@ -55,6 +55,8 @@ def test_no_dense_search_finds_a_lower_sum(weights, power):
             if NAMED[weights][2]
             else (x - plain if weights == "optimal" else plain) ** -2.0
         )
+        if weights == "inverse-squared-residual":  # a zero residual takes the largest other weight
+            w = np.minimum(w, w[np.abs(plain) > 1e-6 * x].max())
         shapes = 1 / (np.append(0, np.geomspace(1e-3, 1e9, 1500))[:, None] + size + 1 - i)
         least = (w * x * x).sum() - ((shapes @ (w * x)) ** 2 / (shapes**2 @ w)).max()
         assert (w * errors[:size] ** 2).sum() <= least + 1e-9 * (w * x * x).sum()

@@ -14,7 +14,7 @@ import jaxrel as jr
 FEW = ["jelinski-moranda", "goel-okumoto", "poisson"]
 
 
-@pytest.mark.parametrize("name", ["ntds", "sys1", "ss2", "sys4", "sys3-daily"])
+@pytest.mark.parametrize("name", ["ntds", "sys1", "ss2", "sys4", "sys4-daily"])
 def test_a_report_has_no_nan_and_nothing_absurd(name):
     data = jr.datasets.load(name)
     report = jr.assess(
