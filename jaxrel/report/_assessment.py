@@ -10,6 +10,7 @@ import numpy as np
 from jaxrel._errors import JaxrelError, check_amounts, check_share
 from jaxrel._files import replacing, strict
 from jaxrel._text import Table, number, plural, printable, wrap
+from jaxrel.data._batch import as_history
 from jaxrel.data._histories import History
 from jaxrel.evaluation._compare import compare
 from jaxrel.evaluation._selection import CovariateSelection, select_covariates
@@ -17,6 +18,7 @@ from jaxrel.inference._fit import Fit
 from jaxrel.inference._forecasts import Interval
 from jaxrel.inference._kernels import side_by_side
 from jaxrel.inference._status import Status
+from jaxrel.models._catalogue import STANDARD, suited_to
 
 _SHOWN = 5
 _FORESEEABLE = 100  # test periods; a longer wait is no forecast
@@ -39,7 +41,7 @@ def assess(
         mission: Also give the chance of no failure in this much time.
         target: Also say whether, or when, the failures per unit of time are down to this.
         level: The confidence of every interval.
-        models: The models to try; by default, all the standard ones.
+        models: The models to try; by default, those of the 18 standard ones that take the data.
     """
     check_share("level", level)
     for name, value in (("horizon", horizon), ("mission", mission), ("target", target)):
@@ -70,6 +72,8 @@ class Report:
     ) -> None:
         self._data, self._mission, self._target, self._level = data, mission, target, level
         self._horizon = float(f"{data.end / 4:.1g}") if horizon is None else horizon
+        if models is None:  # not Littlewood-Verrall's, which are exact for the next failure alone
+            models = [name for name in suited_to(as_history(data)) if name in STANDARD]
         self.comparison = compare(data, models)
         self.warnings = list(self.comparison.warnings)
         self._counter = self._fault_counter()
