@@ -67,6 +67,8 @@ class Comparison(Tabular):
         self.fits = {row["model"]: fits[row["model"]] for row in self._rows}
         self.best = next((fit for fit in self.fits.values() if fit.status.ok), None)
         self._credible = _CREDIBLE * data.failures
+        later = data._batch()._slices(np.array([len(data) // 2]), np.array([(len(data) + 1) // 2]))
+        self._turned = trend(later[0]).verdict == "growth"
         self.warnings = self._warnings()
 
     def to_frame(self) -> pandas.DataFrame:
@@ -81,6 +83,10 @@ class Comparison(Tabular):
         warnings, top = [], self._rows[0]
         if self.trend.verdict != "growth":
             warnings.append("There is no growth yet, so the faults left cannot be estimated.")
+            if self._turned:
+                warnings.append(
+                    "The later half of the log alone does show growth, so the failure rate may have peaked."
+                )
         if top["predictions"] < 10:
             ranked = "AIC" if not top["predictions"] else f"only {top['predictions']} forecasts"
             warnings.append(f"The log is short: the ranking rests on {ranked}.")

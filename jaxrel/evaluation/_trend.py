@@ -15,7 +15,7 @@ from jaxrel.data._histories import FailureTimes, History, Kind
 _SENTENCES = {
     "growth": "Reliability is growing: failures are becoming rarer",
     "none": "The data show no growth: the failure rate is not clearly changing",
-    "decay": "The data show no growth: failures are becoming more frequent",
+    "decay": "The data show no growth: over the whole test, failures have become more frequent",
 }
 
 
