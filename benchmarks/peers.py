@@ -50,7 +50,7 @@ def surpyval_loglik(model, data):
     """NaN where SurPyval refuses the data."""
     import surpyval.recurrent
 
-    censored = data.end > data.times[-1]
+    censored = int(data.end > data.times[-1])
     times, flags = [*data.times, *[data.end] * censored], [0] * len(data) + [1] * censored
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -308,7 +308,7 @@ class Fit(Forecasts, Tabular):
             **many.params,
             **{name: getattr(many, name) for name in ("loglik", *criteria)},
             "failures": batch.failures,
-            "end": batch.end,
+            "end": np.where(batch._errors.astype(bool), np.nan, batch.end),
             "message": many.message,
         }
 
