@@ -130,9 +130,7 @@ def _search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Poli
         axis=0
     )
     doubtful |= (
-        best.drift.any(axis=0)
-        | ~best.definite
-        | (model._chart.rugged or not problem.objective._is_likelihood)
+        best.drift.any(axis=0) | ~best.definite | (model._chart.rugged or problem.objective._rugged)
     )
     rivals = ranked[1 : None if model._chart.rugged else 1 + _MOST_RIVALS]
     behind = values.ravel()[rivals] - best.value

@@ -103,6 +103,7 @@ class LeaveOneOut(Objective):
 
     adaptive: bool = False
     _name = "leave-one-out likelihood"
+    _rugged = True
 
     def _concentrates(self, model: Model, kind: Kind) -> bool:
         return True

@@ -69,6 +69,8 @@ class LeastSquares(Objective):
 class Squares(Objective):
     """Half the weighted sum of squares, with the weights that the series carries."""
 
+    _rugged = True
+
     def _loss(self, process: Process) -> Array:
         return (
             process.series.total(lambda r: r.weights * (observed(r) - fitted(process, r)) ** 2) / 2

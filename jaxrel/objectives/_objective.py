@@ -13,6 +13,8 @@ class Objective:
     """A loss to minimise, on the scale of a log-likelihood."""
 
     _name: ClassVar[str]
+    # Whether local optima are so common that every start is worth following.
+    _rugged: ClassVar[bool] = False
 
     @property
     def _is_likelihood(self) -> bool:
