@@ -133,5 +133,6 @@ def test_compare_recommends_by_forecast_and_warns(sys1):
     assert table.log_score[0] == table.log_score.max()
     assert "disagree" in compared.warnings[0]
     assert "no growth" in str(jr.compare(jr.datasets.load("musa-1")))
-    assert "peaked" in str(jr.compare(jr.datasets.load("sys1-daily"), ["poisson"]))
+    hump = jr.FailureCounts([0, 1, 3, 6, 12, 20, 20, 12, 6, 3, 1, 0])
+    assert "peaked" in jr.compare(hump, ["poisson"]).warnings[1]
     assert "Nothing fits" in str(jr.compare(jr.FailureCounts([0, 0, 0]), ["poisson"]))
