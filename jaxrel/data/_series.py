@@ -13,8 +13,6 @@ from jaxrel._graphs import simplified
 from jaxrel._typing import Array
 from jaxrel.data._histories import History, Kind
 
-TILE = 32
-
 
 class Rows(NamedTuple):
     """A run of observations. Each is an interval; for exact times, one that a failure ends."""
@@ -51,6 +49,7 @@ class Series(NamedTuple):
     exact: Array = None
     covariates: Array = None
     weights: Array = None
+    repeats: Array = None  # in a sketch, how many failures each row stands for
     # When set, sums stop after this many rows, so one compiled shape costs each length its due.
     # Reverse-mode autodiff cannot cross such a loop.
     span: Array = None
@@ -117,15 +116,28 @@ class Series(NamedTuple):
         def part(first: Array, count: int) -> Any:
             valid = first + jnp.arange(count) < self.size
             terms = term(self.rows(first, count))
-            return jax.tree.map(lambda value: jnp.where(valid, value, 0.0).sum(axis=-1), terms)
+            if self.repeats is not None:
+                repeats = lax.dynamic_slice_in_dim(self.repeats, first, count)
+                return jax.tree.map(lambda value: value * repeats, terms)
+            return jax.tree.map(lambda value: jnp.where(valid, value, 0.0), terms)
+
+        def summed(terms: Any) -> Any:
+            return jax.tree.map(lambda value: value.sum(axis=-1), terms)
+
+        def add(sums: Array, terms: Array) -> Array:
+            # XLA vectorises neither a reduction nor an update in place, which reversing rules out.
+            return lax.rev(sums, [sums.ndim - 1]) + terms
 
         if self.span is None:
-            return part(0, self.capacity)
-        tile, shapes = simplified(lambda index: part(index * TILE, TILE), self.span)
+            return summed(part(0, self.capacity))
+        width = 32 if self.capacity <= 4096 else 128
+        tile, shapes = simplified(lambda index: part(index * width, width), self.span)
         zero = jax.tree.map(jnp.zeros_like, shapes)
-        return lax.fori_loop(
-            0,
-            lax.div(self.span + TILE - 1, TILE),
-            lambda index, sums: jax.tree.map(jnp.add, sums, tile(index)),
-            zero,
+        return summed(
+            lax.fori_loop(
+                0,
+                lax.div(self.span + width - 1, width),
+                lambda index, sums: jax.tree.map(add, sums, tile(index)),
+                zero,
+            )
         )

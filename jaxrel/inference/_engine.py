@@ -1,6 +1,5 @@
 """The one engine: screen a chunk of series, search for each optimum, and say what was found."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +16,11 @@ from jaxrel.inference._problem import (
     on_faces,
     toward_limit,
 )
+from jaxrel.inference._search import Polish, newton, search, walled
 from jaxrel.inference._status import CODES, Status
 from jaxrel.models._model import Model
 from jaxrel.objectives._objective import Objective
-from jaxrel.solvers._newton import Box, Jet, Solution, minimize, put, take
-
-# Other starts are polished too if they are this close to the best value found, in log-likelihood.
-_RIVAL = 4.0
-_MOST_RIVALS = 7
-
-# (problem, chunk, which series, starts, box, the jets at the starts) -> where the search ends
-Polish = Callable[[Problem, Chunk, Array, Array, Box, Jet], Solution]
+from jaxrel.solvers._newton import Solution, put
 
 
 class Optima(NamedTuple):
@@ -39,14 +32,6 @@ class Optima(NamedTuple):
     loss: Array
     code: Array
     reason: Array
-
-
-def newton(
-    problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, first: Jet
-) -> Solution:
-    return minimize(
-        lambda lanes, at: problem.evaluate(chunk, which[lanes], at)[0], start, box, first
-    )
 
 
 def blank(model: Model, size: int) -> Optima:
@@ -75,7 +60,7 @@ def solve(
     which = np.flatnonzero(optima.reason == "")
     if which.size:
         pins = pins[problem.concentrated :, which]
-        solution = _search(problem, chunk, which, box_of(problem.axes, pins), polish)
+        solution = search(problem, chunk, which, box_of(problem.axes, pins), polish)
         put(optima, which, _interpret(problem, chunk, which, solution, np.isnan(pins)))
     return optima
 
@@ -98,57 +83,6 @@ def _screen(series: Series, free: Array) -> Array:
     reason[series.end <= 0] = "No time has passed: every failure is at time 0."
     reason[series.failures == 0] = "There are no failures."
     return reason
-
-
-def _search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Polish) -> Solution:
-    """Polish the best start, and then any others that might lead somewhere better."""
-    model, size = problem.model, len(which)
-    grid = np.array(model._chart.starts, dtype=float).T
-    if len(grid) < len(problem.axes):
-        grid = np.vstack([np.zeros(grid.shape[1]), grid])
-    if model._unimodal and problem.objective._is_likelihood and problem.concentrated:
-        grid = grid[:, :1]
-    count, owner = grid.shape[1], np.tile(np.arange(size), grid.shape[1])
-    starts = np.clip(np.repeat(grid, size, axis=1), *take(box, owner))
-    jets = problem.evaluate(chunk, which[owner], starts)[0]
-    values = np.where(jets.finite, jets.value, np.inf).reshape(count, size)
-    ranked = np.argsort(values, axis=0, kind="stable") * size + np.arange(size)
-
-    def polished(lanes: Array) -> Solution:
-        series = owner[lanes]
-        return polish(
-            problem, chunk, which[series], starts[:, lanes], take(box, series), take(jets, lanes)
-        )
-
-    def merit(solution: Solution) -> Array:
-        # A wall is where an unbounded likelihood ends up, so any true maximum is preferred to it.
-        walled = _walled(problem, solution).any(axis=0)
-        return solution.value + 1e-5 * ~solution.stationary + 1e9 * walled
-
-    best = polished(ranked[0])
-    doubtful = ~best.stationary | on_faces(problem.axes, best.point, "bound", "limit", "wall").any(
-        axis=0
-    )
-    doubtful |= (
-        best.drift.any(axis=0) | ~best.definite | (model._chart.rugged or problem.objective._rugged)
-    )
-    rivals = ranked[1 : None if model._chart.rugged else 1 + _MOST_RIVALS]
-    behind = values.ravel()[rivals] - best.value
-    rivals = rivals[np.isfinite(behind) & (doubtful | (behind < _RIVAL))]
-    if rivals.size:
-        others = polished(rivals)
-        order = np.argsort(merit(others), kind="stable")
-        series, first = np.unique(owner[rivals][order], return_index=True)
-        others = take(others, order[first])
-        better = merit(others) < merit(best)[series] - 1e-9
-        put(best, series[better], take(others, better))
-    return best
-
-
-def _walled(problem: Problem, found: Solution) -> Array:
-    """The coordinates that ran to a wall, or so far toward one that the formulas overflowed."""
-    overflowed = ~found.stationary & (np.abs(found.point) > 200)
-    return on_faces(problem.axes, found.point, "wall") | overflowed
 
 
 def _interpret(
@@ -184,7 +118,7 @@ def _interpret(
     reason[(code == CODES[Status.CONVERGED]) & ~found.definite] = (
         "The objective is flat in some direction, so the data do not determine every parameter."
     )
-    reason[(_walled(problem, found) & free).any(axis=0)] = (
+    reason[(walled(problem, found) & free).any(axis=0)] = (
         "The likelihood has no maximum: it rises as the model collapses onto single instants."
     )
     undefined = ~np.isfinite(loss)

@@ -6,6 +6,8 @@ quick to compile, while only large ones wait for code that is quick to run.
 """
 
 import contextlib
+import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxrel._graphs import simplified
 from jaxrel._typing import Array
 from jaxrel.data._batch import Batch
 from jaxrel.data._series import Series
@@ -24,10 +27,12 @@ from jaxrel.inference import _cache
 
 T = TypeVar("T")
 _CHUNK = 2**20  # padded observations that one thread holds at a time
-_HEAVY = 150_000  # observations from which optimised code repays its compilation
+_HEAVY = 100_000  # observations from which optimised code repays its compilation
+_LANES = 32
 _FAST: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _QUICK: dict[str, Any] = _FAST | {"xla_backend_optimization_level": 0}
@@ -52,26 +57,28 @@ class Chunk(NamedTuple):
         The function is traced once for each value of ``static``.
         """
         device = self.device or jax.local_devices()[0]
-        width = max((2**16 if self.heavy else 2**15) // self.series.capacity, 1)
-        fields = [(k, field) for k, field in enumerate(self.series) if field is not None]
-        buffers = [_aligned((width, *field.shape[1:]), field.dtype) for _, field in fields]
-        buffers += [_aligned((width, *array.shape[:-1]), np.dtype(float)) for array in arrays]
-        layout = tuple(k for k, _ in fields)
-        key = (function, static, layout, tuple(b.shape for b in buffers), self.heavy)
-        parts = []
-        with double_precision():
-            kernel = _compiled.get((key, device)) or _compile(key, device, buffers)
-            for first in range(0, max(len(which), 1), width):
-                part = slice(first, first + width)
-                count = len(which[part])
-                for buffer, (_, field) in zip(buffers, fields, strict=False):
-                    field.take(which[part], axis=0, out=buffer[:count], mode="clip")
-                for buffer, array in zip(buffers[len(fields) :], arrays, strict=True):
-                    buffer[:count] = array[..., part].T
-                if self.heavy:  # idle lanes repeat a real one, or its loops might never end
-                    for buffer in buffers:
-                        buffer[count : count + 32] = buffer[0]
-                parts.append(np.asarray(kernel(np.int64(count), *buffers))[:count])
+        width = max((2**16 if self.heavy else 2**13) // self.series.capacity, 1)
+        layout = tuple(k for k, field in enumerate(self.series) if field is not None)
+        fields = [self.series[k] for k in layout]
+        forms = (
+            *(((width, *field.shape[1:]), field.dtype.char) for field in fields),
+            *(((width, *array.shape[:-1]), "d") for array in arrays),
+        )
+        key = (function, static, layout, forms, self.heavy)
+        kernel = _compiled.get((key, device)) or _compile(key, device)
+        buffers, parts = _buffers(forms, threading.get_ident()), []
+        for first in range(0, max(len(which), 1), width):
+            part = slice(first, first + width)
+            count = len(which[part])
+            for buffer, field in zip(buffers, fields, strict=False):
+                field.take(which[part], axis=0, out=buffer[:count], mode="clip")
+            for buffer, array in zip(buffers[len(fields) :], arrays, strict=True):
+                buffer[:count] = array[..., part].T
+            if self.heavy:  # idle lanes repeat a real one, or its loops might never end
+                for buffer in buffers:
+                    buffer[count : count + _LANES] = buffer[0]
+            with jax.enable_x64(True):
+                parts.append(np.asarray(kernel(np.array(count), *buffers))[:count])
         return np.concatenate(parts).T.copy()
 
     @property
@@ -147,26 +154,27 @@ def double_precision() -> Iterator[None]:
         yield
 
 
-def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An array that XLA can read in place."""
-    size = int(np.multiply.reduce(shape)) * dtype.itemsize
-    raw = np.empty(size + 64, dtype=np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+@functools.lru_cache(maxsize=16)
+def _buffers(forms: Any, thread: int) -> list[Array]:
+    """Arrays for one thread to fill again and again, aligned so that XLA reads them in place."""
+    buffers = []
+    for shape, dtype in forms:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        raw = np.empty(size + 64, dtype=np.uint8)
+        start = -raw.ctypes.data % 64
+        buffers.append(raw[start : start + size].view(dtype).reshape(shape))
+    return buffers
 
 
-def _compile(key: Any, device: Any, buffers: list[Array]) -> Any:
-    function, static, layout, shapes, heavy = key
-    with _locks.setdefault((key, device), threading.Lock()):
+def _compile(key: Any, device: Any) -> Any:
+    function, static, layout, forms, heavy = key
+    with _locks.setdefault((key, device), threading.Lock()), double_precision():
         if (key, device) in _compiled:
             return _compiled[key, device]
         place = jax.sharding.SingleDeviceSharding(device)
-        specs = [
-            jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=place) for a in (np.int64(0), *buffers)
-        ]
-        batched = jax.jit(
-            _batched(function, static, layout, min(32, len(buffers[0])) if heavy else 1)
-        )
+        specs = [jax.ShapeDtypeStruct(*form, sharding=place) for form in (((), int), *forms)]
+        lanes = min(_LANES, specs[1].shape[0]) if heavy else 1
+        batched = jax.jit(_batched(function, static, layout, lanes))
         names = [getattr(item, "_token", None) or repr(item) for item in static]
         # Our own code is known by its name. Anyone else's is known by what it traces to.
         lowered = (
@@ -175,7 +183,7 @@ def _compile(key: Any, device: Any, buffers: list[Array]) -> Any:
         name = (
             lowered.as_text() if lowered else f"{function.__module__}.{function.__name__} {names}"
         )
-        name += f" {layout} {shapes} {heavy}"
+        name += f" {layout} {forms} {heavy}"
         kernel = _cache.load(name, device)
         if kernel is None:
             lowered = lowered or batched.lower(*specs)
@@ -197,7 +205,6 @@ def _batched(
         fields = {Series._fields[k]: array for k, array in zip(layout, arrays, strict=False)}
         return jnp.ravel(function(*static, Series(**fields, span=span), *arrays[len(layout) :]))
 
-    @jax.jit
     def group(first: Array, *arrays: Array) -> Array:
         parts = [
             lax.dynamic_slice_in_dim(a, first, lanes, allow_negative_indices=False) for a in arrays
@@ -208,12 +215,15 @@ def _batched(
         return jax.vmap(lambda *parts: one(span, *parts))(*parts)
 
     def kernel(count: Array, *arrays: Array) -> Array:
+        traced, shape = simplified(group, count, *arrays)
+
         def fill(index: Array, out: Array) -> Array:
+            first = index * lanes
             return lax.dynamic_update_slice_in_dim(
-                out, group(index * lanes, *arrays), index * lanes, 0
+                out, traced(first, *arrays), first, 0, allow_negative_indices=False
             )
 
-        blank = jnp.zeros((len(arrays[0]), group.eval_shape(count, *arrays).shape[1]))
-        return lax.fori_loop(0, (count + lanes - 1) // lanes, fill, blank)
+        blank = jnp.zeros((len(arrays[0]), shape.shape[1]))
+        return lax.fori_loop(0, lax.div(count + lanes - 1, lanes), fill, blank)
 
     return kernel

@@ -1,5 +1,6 @@
 """A model and an objective as a function on a box, and the meaning of the box's faces."""
 
+import functools
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from jaxrel.models._domains import MARGIN, Axis
 from jaxrel.models._model import Model
 from jaxrel.models._process import Process
 from jaxrel.objectives._objective import Objective
-from jaxrel.solvers._newton import Box, Jet, jet, needs_reverse
+from jaxrel.solvers._newton import Box, Evaluate, Jet, jet, needs_reverse
 
 # A value in a limit is taken from NEAR it. If it still moves on the way to NEARER, it diverges.
 NEAR, NEARER = 1e-12, 1e-14
@@ -54,14 +55,19 @@ class Problem:
         """The loss's jets, and the level followed by the parameters."""
         return unpack(chunk.run(_evaluate, (self,), which, points), len(points))
 
+    def on(self, chunk: Chunk, which: Array) -> Evaluate:
+        """The loss of these series, in the form that the solver takes."""
+        return lambda lanes, points: self.evaluate(chunk, which[lanes], points)[0]
+
 
 def pack(derivatives: Jet, *extra: Array) -> Array:
     return jnp.concatenate([jnp.ravel(part) for part in (*derivatives, *extra)])
 
 
 def unpack(flat: Array, size: int) -> tuple[Jet, Array]:
-    value, gradient, hessian, extra = np.split(flat, np.cumsum([1, size, size**2]))
-    return Jet(value[0], gradient, hessian.reshape(size, size, flat.shape[-1])), extra
+    end = 1 + size + size**2
+    hessian = flat[1 + size : end].reshape(size, size, flat.shape[-1])
+    return Jet(flat[0], flat[1 : 1 + size], hessian), flat[end:]
 
 
 def for_dimension(series: Series, size: int) -> Series:
@@ -83,16 +89,21 @@ def _evaluate(problem: Problem, series: Series, point: Array) -> Array:
     return pack(derivatives, level, *process.params().values())
 
 
-def box_of(axes: tuple[Axis, ...], pins: Array, margin: float = MARGIN) -> Box:
+@functools.cache
+def _whole_box(axes: tuple[Axis, ...], margin: float) -> Box:
+    return Box(*np.array([axis.inset(margin) for axis in axes]).reshape(-1, 2).T[..., None])
+
+
+def box_of(axes: tuple[Axis, ...], pins: Array) -> Box:
     """The box for each series. ``pins`` holds a coordinate's fixed value, or NaN."""
-    lower, upper = np.array([axis.inset(margin) for axis in axes]).reshape(-1, 2).T[..., None]
+    lower, upper = _whole_box(axes, MARGIN)
     held = np.clip(pins, lower, upper)
     return Box(np.where(np.isnan(pins), lower, held), np.where(np.isnan(pins), upper, held))
 
 
 def on_faces(axes: tuple[Axis, ...], points: Array, *kinds: str) -> Array:
     """Which coordinates lie on a face of one of these kinds."""
-    box = box_of(axes, np.full((len(axes), 1), np.nan))
+    box = _whole_box(axes, MARGIN)
     wanted = np.array([[face in kinds for face in axis.faces] for axis in axes], dtype=bool)
     lower, upper = wanted.reshape(-1, 2).T[..., None]
     return (lower & (points <= box.lower)) | (upper & (points >= box.upper))
@@ -100,8 +111,7 @@ def on_faces(axes: tuple[Axis, ...], points: Array, *kinds: str) -> Array:
 
 def toward_limit(axes: tuple[Axis, ...], points: Array, margin: float = NEAR) -> Array:
     """Move the coordinates that have reached a limit's margin on toward the limit."""
-    free = np.full((len(axes), 1), np.nan)
-    box, nearer = box_of(axes, free), box_of(axes, free, margin)
+    box, nearer = _whole_box(axes, MARGIN), _whole_box(axes, margin)
     return np.where(
         points == box.lower, nearer.lower, np.where(points == box.upper, nearer.upper, points)
     )

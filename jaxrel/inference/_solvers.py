@@ -7,13 +7,13 @@ import numpy as np
 from jaxrel._errors import JaxrelError, check_choice
 from jaxrel._typing import Array
 from jaxrel.data._series import Series
-from jaxrel.inference._engine import Polish, newton
 from jaxrel.inference._kernels import Chunk
 from jaxrel.inference._problem import Problem
+from jaxrel.inference._search import Polish, newton
 from jaxrel.objectives._least_squares import LeastSquares, residuals
 from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._foreign import BY_NAME, LevenbergMarquardt, Optax
-from jaxrel.solvers._newton import Box, Jet, Solution, minimize
+from jaxrel.solvers._newton import Box, Solution, minimize
 
 
 def polisher(solver: Any, objective: Objective) -> Polish:
@@ -30,7 +30,7 @@ def polisher(solver: Any, objective: Objective) -> Polish:
         raise JaxrelError("Levenberg-Marquardt needs residuals: pass objective=LeastSquares().")
 
     def polish(
-        problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, first: Jet
+        problem: Problem, chunk: Chunk, which: Array, start: Array, box: Box, *_: Any
     ) -> Solution:
         if len(start):
             end = chunk.run(_minimize, (problem, solver), which, start, *box)
@@ -39,9 +39,7 @@ def polisher(solver: Any, objective: Objective) -> Polish:
                 end - box.lower < 1e-7, box.lower, np.where(box.upper - end < 1e-7, box.upper, end)
             )
         # The status comes from our own check of the point, whatever the solver claims.
-        return minimize(
-            lambda lanes, at: problem.evaluate(chunk, which[lanes], at)[0], start, box, iterations=0
-        )
+        return minimize(problem.on(chunk, which), start, box, iterations=0)
 
     return polish
 

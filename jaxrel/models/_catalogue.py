@@ -44,11 +44,12 @@ def geometric(t: Array, i: Array, initial_rate: Array, ratio: Array) -> Array:
 
 
 @built_in(
+    chart=charts.littlewood(faults=Faults(), decay=DECAY),
     edges={
         "poisson": {"faults": inf, "decay": 0},
         "musa-okumoto": {"faults": inf},
         "jelinski-moranda": {"decay": 0},
-    }
+    },
 )
 @markov(faults=Faults(), rate=RATE, decay=DECAY, multiplier="rate", per_fault=True)
 def littlewood(t: Array, i: Array, faults: Array, rate: Array, decay: Array) -> Array:

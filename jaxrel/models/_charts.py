@@ -6,7 +6,7 @@ A chart moves along such a ridge with one coordinate.
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -111,6 +111,12 @@ def logistic(steepness: Array, place: Array) -> Params:
 def pareto(exposure: Array, slowing: Array) -> Params:
     """No ``exposure`` is Musa-Okumoto; no ``slowing`` is Goel-Okumoto."""
     return {"shape": exposure / slowing, "scale": 1 / jnp.expm1(slowing)}
+
+
+def littlewood(**domains: Domain) -> Chart:
+    """The usual coordinates. Maxima differ in their decay, so the starts spread along it alone."""
+    starts = [(0.3, 0.3), (0.9, 0.0), (0.15, 2.5), (0.1, 6.0), (0.02, 11.0)]
+    return replace(Chart.of(domains), starts=starts)
 
 
 def _geometric(point: Array, series: Series) -> Params:

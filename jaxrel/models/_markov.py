@@ -7,6 +7,7 @@ import numpy as np
 from jaxrel._typing import Array
 from jaxrel.data._histories import Kind
 from jaxrel.models._process import Moment, Process, Spread, slope
+from jaxrel.models._special import log_falling
 
 _STEPS = 24
 _LOG_GAPS = np.arange(-16.0, 12.0, 0.4)  # trapezoid nodes, about the average gap
@@ -94,6 +95,8 @@ class Markov(Process):
 class PerFault(Markov):
     """Faults fail independently, so the hazard is (faults − i) times that of one fault."""
 
+    exchangeable = True
+
     @staticmethod
     def takes(kind: Kind) -> bool:
         return kind != Kind.MIXED
@@ -104,6 +107,27 @@ class PerFault(Markov):
 
     def fault_exposure(self, t: Array, wait: Array) -> Array:
         return self.exposure(Moment(t, 0.0, t), wait) / self.faults
+
+    def lifetimes(self) -> Array:
+        """The exposure of the faults found, each until it was."""
+        at = self.series.total(lambda rows: self._from_start(rows.stop))
+        return at / self.faults
+
+    def total_log_fault_hazard(self) -> Array:
+        """The sum of each fault's own log hazard when it was found."""
+        first = self.series.total(lambda rows: self.log_hazard(Moment(rows.stop, 0.0, rows.start)))
+        return first - self.series.failures * jnp.log(self.faults)
+
+    def total_log_hazard(self) -> Array:
+        return self.total_log_fault_hazard() + log_falling(self.faults, self.series.failures)
+
+    def log_compensator(self) -> Array:
+        return jnp.log(
+            self.lifetimes() + self.remaining() * self.fault_exposure(0.0, self.series.end)
+        )
+
+    def _from_start(self, t: Array) -> Array:
+        return jnp.where(t > 0, self.cumulative(jnp.where(t > 0, t, self.series.end), 0.0), 0.0)
 
     def count(self, since: Moment, wait: Array) -> Spread:
         chance = -jnp.expm1(-self.fault_exposure(since.time, wait))

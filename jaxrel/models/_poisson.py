@@ -61,6 +61,8 @@ class Poisson(Process):
 class MeanValue(Poisson):
     """The model's function is the mean value itself."""
 
+    exchangeable = True
+
     def evaluate(self, t: Array, arguments: Params) -> Any:
         return self.model._function(t, **arguments)
 

@@ -49,6 +49,8 @@ class Process:
 
     # Whether quantities that cannot be 0 are best handled as logs, because they can be huge.
     logged = False
+    # Whether the likelihood sums one function of each failure's time, whatever came before it.
+    exchangeable = False
 
     def __init__(self, model: Model, params: Params, series: Series) -> None:
         self.model, self.series = model, series
@@ -94,6 +96,12 @@ class Process:
 
     def log_hazard(self, at: Moment) -> Array:
         raise NotImplementedError
+
+    def total_log_hazard(self) -> Array:
+        """The sum of the log hazards at the failures, whose times are exact."""
+        return self.series.total(
+            lambda rows: self.log_hazard(Moment(rows.stop, rows.seen, rows.start))
+        )
 
     def exposure(self, since: Moment, wait: Array) -> Array:
         """The hazard accumulated while ``wait`` passes without a failure."""

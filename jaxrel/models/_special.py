@@ -1,10 +1,12 @@
 """Special functions that keep their precision, and that of two derivatives, in far tails."""
 
+import functools
 import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 
 from jaxrel._typing import Array
 
@@ -36,13 +38,24 @@ def log_cloglog(x: Array) -> Array:
     return jnp.where(x < -40, x, log1mexp(jnp.exp(jnp.clip(x, -41.0, 6.0))))
 
 
+@jax.custom_jvp
 def log1p_over(t: Array, decay: Array) -> Array:
     """log(1 + decay·t)/decay, which is t at decay = 0."""
     x = decay * t
-    small = x < 1e-4
-    safe = jnp.where(small, 1.0, x)
-    series = _horner([1 / 5, -1 / 4, 1 / 3, -1 / 2, 1.0], x)
-    return jnp.where(small, t * series, jnp.log1p(safe) / jnp.where(small, 1.0, decay))
+    series = _horner([-1 / 4, 1 / 3, -1 / 2, 1.0], x)
+    inverse = 1 / jnp.where(decay > 1e-60, decay, 1.0)
+    return jnp.where(x < 1e-4, t * series, jnp.log1p(x) * inverse)
+
+
+@functools.partial(log1p_over.defjvp, symbolic_zeros=True)
+def _(primals: tuple[Array, Array], changes: tuple[Array, Array]) -> tuple[Array, Array]:
+    """A hazard is the derivative in t, which is far cheaper in closed form."""
+    (t, decay), (in_t, in_decay) = primals, changes
+    if isinstance(in_decay, SymbolicZero):
+        value, change = log1p_over.fun(t, decay), 0.0
+    else:
+        value, change = jax.jvp(lambda decay: log1p_over.fun(t, decay), (decay,), (in_decay,))
+    return value, change if isinstance(in_t, SymbolicZero) else change + in_t / (1 + decay * t)
 
 
 def expm1_over(t: Array, slope: Array) -> Array:

@@ -31,6 +31,7 @@ class Likelihood(Objective):
 
     ridge: float = 0.0
     _name = "maximum likelihood"
+    _sums_failures = True
 
     def __post_init__(self) -> None:
         check_amounts("ridge", self.ridge)
@@ -65,6 +66,7 @@ class ModifiedScore(Objective):
     """
 
     _name = "modified score"
+    _sums_failures = True
 
     def _require(self, model: Model, kind: Kind) -> None:
         if not issubclass(model._process, PerFault) or kind != Kind.TIMES:
@@ -74,9 +76,11 @@ class ModifiedScore(Objective):
             )
 
     def _loss(self, process: Process) -> Array:
-        start, series = Moment(0.0, 0.0, 0.0), process.series
-        events = series.total(lambda rows: jnp.log(process.intensity(start, rows.stop)))
-        return process.count(start, series.end).mean - events
+        assert isinstance(process, PerFault)
+        series = process.series
+        log_densities = process.total_log_fault_hazard() - process.lifetimes()
+        mean = process.count(Moment(0.0, 0.0, 0.0), series.end).mean
+        return mean - log_densities - series.failures * jnp.log(process.faults)
 
 
 def log_factorials(series: Series) -> Array:
@@ -89,15 +93,15 @@ def log_factorials(series: Series) -> Array:
 
 
 def _events(process: Process) -> Array:
+    if process.series.kind == Kind.TIMES:
+        return process.total_log_hazard()
+    assert isinstance(process, Poisson)
+
     def term(rows: Rows) -> Array:
-        failure = Moment(rows.stop, rows.seen, rows.start)
-        if rows.counts is None:
-            return process.log_hazard(failure)
-        assert isinstance(process, Poisson)
         counted = rows.counts * jnp.where(rows.counts > 0, process.log_masses(rows.edges), 0.0)
         if rows.exact is None:
             return counted
-        return counted + jnp.where(rows.exact > 0, process.log_hazard(failure), 0.0)
+        return counted + jnp.where(rows.exact > 0, process.log_intensity(rows.stop), 0.0)
 
     return process.series.total(term)
 

@@ -15,6 +15,8 @@ class Objective:
     _name: ClassVar[str]
     # Whether local optima are so common that every start is worth following.
     _rugged: ClassVar[bool] = False
+    # Whether it takes from an exchangeable process only sums over the failures.
+    _sums_failures: ClassVar[bool] = False
 
     @property
     def _is_likelihood(self) -> bool:

@@ -4,8 +4,11 @@ Vectors are ``(k, ...)`` and matrices ``(k, k, ...)``. With the batch last, NumP
 contiguous rows, and the same code serves one problem under ``jax.vmap``.
 """
 
+import functools
 import itertools
 from typing import Any
+
+import numpy as np
 
 from jaxrel._typing import Array
 
@@ -15,8 +18,12 @@ def namespace(array: Array) -> Any:
 
 
 def identity(like: Array) -> Array:
-    size = like.shape[0]
-    return namespace(like).eye(size).reshape((size, size) + (1,) * (like.ndim - 1))
+    return _identity(like.shape[0], like.ndim - 1)
+
+
+@functools.cache
+def _identity(size: int, trailing: int) -> Array:
+    return np.eye(size).reshape((size, size) + (1,) * trailing)
 
 
 def apply(matrix: Array, vector: Array) -> Array:
@@ -39,6 +46,8 @@ def restrict(matrix: Array, free: Array) -> Array:
 def eigh(matrix: Array, lapack: bool = True) -> tuple[Array, Array]:
     """Eigenvalues, and eigenvectors in the rows. Up to 3×3, by Jacobi rotations and no LAPACK."""
     xp, size = namespace(matrix), matrix.shape[0]
+    if size == 1:
+        return matrix[0], xp.ones_like(matrix)
     if size > 3 and lapack:
         values, vectors = xp.linalg.eigh(xp.moveaxis(matrix, (0, 1), (-2, -1)))
         return xp.moveaxis(values, -1, 0), xp.moveaxis(vectors, (-1, -2), (0, 1))

@@ -23,6 +23,7 @@ _CLOSE = 1e-9  # with a short step: one more step reaches full precision
 _SPENT = 1e-10  # with a long step: the objective is flat, or flattens toward infinity
 ACCEPTABLE = 1e-6  # when rounding error, or another solver, ends the search
 _LONG = 5e-3
+_NEAR = 0.1
 
 
 class Jet(NamedTuple):
@@ -144,7 +145,7 @@ def _step(jet: Jet, scale: Array, free: Array, radius: Array) -> tuple[Array, Ar
     return step, gain, curvatures.min(axis=0)
 
 
-def _propose(point: Array, jet: Jet, radius: Array, stride: Array, box: Box) -> State:
+def _propose(point: Array, jet: Jet, stride: Array, radius: Array, box: Box) -> State:
     xp = namespace(point)
     scale = 1 + xp.abs(point)
     free = ~box.blocks(point, -jet.gradient)
@@ -160,7 +161,7 @@ def _propose(point: Array, jet: Jet, radius: Array, stride: Array, box: Box) -> 
 def begin(point: Array, jet: Jet, box: Box) -> State:
     xp = namespace(point)
     jet = select(jet.finite, jet, Jet(xp.inf, 0.0, 0.0))
-    return _propose(point, jet, xp.ones_like(jet.value), 0 * point, box)
+    return _propose(point, jet, 0 * point, xp.ones_like(jet.value), box)
 
 
 def advance(state: State, trial: Jet, box: Box) -> State:
@@ -172,12 +173,24 @@ def advance(state: State, trial: Jet, box: Box) -> State:
     rounding = 1e-14 * xp.abs(here.value)
     accept = trial.finite & (gained + rounding > 1e-4 * xp.maximum(promised, 0.0))
     length = (xp.abs(step) / (1 + xp.abs(state.point))).max(axis=0)
-    grown = xp.where(gained > promised / 2, xp.clip(2 * length, state.radius, 4.0), state.radius)
-    radius = xp.where(accept, grown, xp.minimum(length, state.radius) / 4)
-    point, here, stride = select(
-        accept, (state.trial, trial, step), (state.point, here, state.stride)
+    grown = xp.where(
+        gained > promised / 2, xp.maximum(xp.minimum(2 * length, 4.0), state.radius), state.radius
     )
-    return _propose(point, here, radius, stride, box)
+    radius = xp.where(accept, grown, xp.minimum(length, state.radius) / 4)
+    ahead = (state.trial, trial, step)
+    if xp is not np or not accept.all():
+        ahead = select(accept, ahead, (state.point, here, state.stride))
+    return _propose(*ahead, radius, box)
+
+
+def _closing_in(state: State, known: Solution) -> Array:
+    """Whether the next step, from above and on a convex model, goes most of the way there."""
+    before, after = (
+        (np.abs(point - known.point) / (1 + np.abs(known.point))).max(axis=0)
+        for point in (state.point, state.trial)
+    )
+    above = known.stationary & (state.jet.value > known.value) & (state.curvature > 0)
+    return above & (after < np.minimum(_NEAR, before / 3))
 
 
 def _conclude(state: State, polish: bool) -> Solution:
@@ -205,22 +218,30 @@ def minimize(
     box: Box,
     first: Jet | None = None,
     iterations: int = ITERATIONS,
+    known: Solution | None = None,
 ) -> Solution:
-    """Minimise a batch of problems. With no iterations, judge the points as they stand."""
+    """Minimise a batch of problems. With no iterations, judge the points as they stand.
+
+    A search that is closing in on its ``known`` solution is given up, with an infinite value.
+    """
     problems = np.arange(start.shape[-1])
     first = evaluate(problems, start) if first is None else first
     if len(start) == 0:
         return Solution(start, first.value, first.finite, first.finite, start)
     state = begin(start, first, box)
-    final = jax.tree.map(np.copy, state)
+    final = jax.tree.map(np.empty_like, state)
     for _ in range(iterations):
+        if known is not None and (same := _closing_in(state, take(known, problems))).any():
+            given_up = state.jet._replace(value=np.where(same, np.inf, state.jet.value))
+            state = state._replace(jet=given_up, done=state.done | same)
         if state.done.any():
             put(final, problems[state.done], take(state, state.done))
-            problems, state, box = take((problems, state, box), np.flatnonzero(~state.done))
-            if not problems.size:
+            if state.done.all():
                 break
+            problems, state, box = take((problems, state, box), np.flatnonzero(~state.done))
         state = advance(state, evaluate(problems, state.trial), box)
-    put(final, problems, state)
+    else:
+        put(final, problems, state)
     return _conclude(final, polish=iterations > 0)
 
 
