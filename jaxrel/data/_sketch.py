@@ -5,15 +5,14 @@ import numpy as np
 from jaxrel._typing import Array
 from jaxrel.data._series import Series
 
-ROWS = 128
-_STEPS = np.linspace(0.0, 1.0, ROWS // 2 + 1)
-# Groups of neighbouring failures shrink toward both ends, where a single one can matter.
-_BOUNDS = _STEPS**3 / (_STEPS**3 + (1 - _STEPS) ** 3)
-
 
 def sketch(series: Series) -> Series:
     """Replace each group by the two-point Gauss rule that has its first three moments in log time."""
-    counts = np.diff(np.round(series.size[:, None] * _BOUNDS).astype(int))
+    rows = 32 if series.size.mean() < 400 else 128
+    # Groups of neighbouring failures shrink toward both ends, where a single one can matter.
+    steps = np.linspace(0.0, 1.0, rows // 2 + 1)
+    bounds = steps**2 / (steps**2 + (1 - steps) ** 2)
+    counts = np.diff(np.round(series.size[:, None] * bounds).astype(int))
     groups = np.repeat(np.arange(counts.size), counts.ravel())
 
     def average(values: Array) -> Array:
@@ -29,5 +28,5 @@ def sketch(series: Series) -> Series:
     repeats = np.hstack([counts * (1 + lean / half) / 2, counts * (1 - lean / half) / 2])
     empty = np.tile(counts == 0, 2)
     edges = np.hstack([series.edges[:, :1], np.where(empty, series.end[:, None], nodes)])
-    size = np.full(len(edges), ROWS)
+    size = np.full(len(edges), rows)
     return Series(edges, size, series.failures, series.end, repeats=np.where(empty, 0.0, repeats))

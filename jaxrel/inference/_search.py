@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxrel._typing import Array
-from jaxrel.data import _sketch
 from jaxrel.data._histories import Kind
+from jaxrel.data._series import Series
+from jaxrel.data._sketch import sketch
 from jaxrel.inference._kernels import Chunk
 from jaxrel.inference._problem import Problem, on_faces
 from jaxrel.solvers._newton import Box, Jet, Solution, minimize, put, take
@@ -28,30 +29,37 @@ def newton(
 
 
 def search(problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Polish) -> Solution:
-    """Many long series are searched in sketch, and only the last steps are taken on the data."""
-    series = chunk.series
-    if not (
-        chunk.heavy
-        and series.kind == Kind.TIMES
-        and series.size.mean() > 3 * _sketch.ROWS
-        and problem.model._process.exchangeable
-        and problem.objective._sums_failures
-        and problem.axes
-    ):
-        return _from_starts(problem, chunk, which, box, polish)
-    rough = _from_starts(problem, chunk._replace(series=_sketch.sketch(series)), which, box, polish)
+    """A large job is searched in sketch, and only the last steps are taken on the data."""
+    if not _repays_a_sketch(problem, chunk.series):
+        return _from_starts(problem, chunk, which, box, polish)[0]
+    brief = chunk._replace(series=sketch(chunk.series))
+    rough, contested = _from_starts(problem, brief, which, box, polish)
     first = problem.evaluate(chunk, which, rough.point)[0]
     best = polish(problem, chunk, which, rough.point, box, first, None)
-    trusted = (np.abs(first.value - rough.value) < _FAITHFUL) & best.stationary
+    trusted = (np.abs(first.value - rough.value) < _FAITHFUL) & best.stationary & ~contested
     if (again := np.flatnonzero(~trusted | rough.drift.any(axis=0))).size:
-        put(best, again, _from_starts(problem, chunk, which[again], take(box, again), polish))
+        put(best, again, _from_starts(problem, chunk, which[again], take(box, again), polish)[0])
     return best
+
+
+def _repays_a_sketch(problem: Problem, series: Series) -> bool:
+    """It costs one more compilation, and about as much as evaluating a cheap model twice."""
+    return (
+        series.kind == Kind.TIMES
+        and problem.model._process.exchangeable
+        and problem.objective._sums_failures
+        and series.size.sum() > 200_000
+        and series.size.mean() * min(len(problem.axes), 2) ** 2 > 300
+    )
 
 
 def _from_starts(
     problem: Problem, chunk: Chunk, which: Array, box: Box, polish: Polish
-) -> Solution:
-    """Polish the best start, and then any others that might lead somewhere better."""
+) -> tuple[Solution, Array]:
+    """Polish the best start, and then any others that might lead somewhere better.
+
+    Also says where another optimum came a close second.
+    """
     model, size = problem.model, len(which)
     grid = np.array(model._chart.starts, dtype=float).T
     if len(grid) < len(problem.axes):
@@ -76,9 +84,9 @@ def _from_starts(
         at_wall = walled(problem, solution).any(axis=0)
         return solution.value + 1e-5 * ~solution.stationary + 1e9 * at_wall
 
-    best = polished(ranked[0])
+    best, contested = polished(ranked[0]), np.zeros(size, dtype=bool)
     if count == 1:
-        return best
+        return best, contested
     doubtful = ~best.stationary | on_faces(problem.axes, best.point, "bound", "limit", "wall").any(
         axis=0
     )
@@ -94,10 +102,12 @@ def _from_starts(
         others = polished(rivals, best)
         order = np.argsort(merit(others), kind="stable")
         series, first = np.unique(owner[rivals][order], return_index=True)
-        others = take(others, order[first])
-        better = merit(others) < merit(best)[series] - 1e-9
-        put(best, series[better], take(others, better))
-    return best
+        better = merit(others)[order[first]] < merit(best)[series] - 1e-9
+        ends, owners = np.append(best.value, others.value), np.append(range(size), owner[rivals])
+        put(best, series[better], take(others, order[first][better]))
+        behind = ends - best.value[owners]
+        contested[owners[(behind > 1e-6) & (behind < 10 * _FAITHFUL)]] = True
+    return best, contested
 
 
 def _outrun(starts: Array, jets: Jet, count: int) -> Array:

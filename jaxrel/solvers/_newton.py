@@ -20,6 +20,7 @@ ITERATIONS = 300
 # Tolerances are on the gain that the quadratic model still promises, so they assume an objective
 # on the scale of a log-likelihood.
 _CLOSE = 1e-9  # with a short step: one more step reaches full precision
+_TINY = 3e-5  # a step after which the error is about its square, if the gain is acceptable
 _SPENT = 1e-10  # with a long step: the objective is flat, or flattens toward infinity
 ACCEPTABLE = 1e-6  # when rounding error, or another solver, ends the search
 _LONG = 5e-3
@@ -145,6 +146,11 @@ def _step(jet: Jet, scale: Array, free: Array, radius: Array) -> tuple[Array, Ar
     return step, gain, curvatures.min(axis=0)
 
 
+def _is_last(step: Array, gain: Array) -> Array:
+    length = namespace(step).abs(step).max(axis=0)
+    return ((gain < _CLOSE) & (length < _LONG)) | ((gain < ACCEPTABLE) & (length < _TINY))
+
+
 def _propose(point: Array, jet: Jet, stride: Array, radius: Array, box: Box) -> State:
     xp = namespace(point)
     scale = 1 + xp.abs(point)
@@ -153,8 +159,7 @@ def _propose(point: Array, jet: Jet, stride: Array, radius: Array, box: Box) -> 
     stuck = free & box.blocks(point, step)
     if xp is not np or stuck.any():
         step = _step(jet, scale, free & ~stuck, radius)[0]
-    short = xp.abs(step).max(axis=0) < _LONG
-    done = (gain < xp.where(short, _CLOSE, _SPENT)) | (radius < 1e-12) | ~xp.isfinite(jet.value)
+    done = _is_last(step, gain) | (gain < _SPENT) | (radius < 1e-12) | ~xp.isfinite(jet.value)
     return State(point, jet, radius, box.follow(point, step), stride, gain, curvature, done)
 
 
@@ -201,10 +206,10 @@ def _conclude(state: State, polish: bool) -> Solution:
     stationary &= xp.isfinite(state.jet.value)
     alike = dot(step, state.stride) > 0.9 * xp.sqrt(dot(step, step) * dot(*[state.stride] * 2))
     drifting = stationary & (length >= _LONG) & alike
-    finish = polish & (state.gain < _CLOSE) & (length < _LONG)
+    finish = polish & _is_last(step, state.gain)
     return Solution(
         xp.where(finish, state.trial, state.point),
-        state.jet.value,
+        state.jet.value - xp.where(finish, state.gain, 0.0),
         stationary,
         state.curvature > 1e-9,
         xp.where(drifting, step / (length + 1e-300), 0.0),
