@@ -26,12 +26,16 @@ ROOMS = [
     "report",
     "cli",
 ]
+# Users get these from functions, so their constructors are private.
+RESULTS = ["Backtest", "Comparison", "CovariateSelection", "Fit", "JointFit", "Model", "NextGap", "RegressionFit", "Report", "Trend"]  # fmt: skip
 
 
 def surface():
     def signature(thing):
+        if inspect.isclass(thing) and thing.__name__ in RESULTS:
+            return ""
         if not (
-            inspect.isfunction(thing)
+            inspect.isfunction(inspect.unwrap(thing))
             or (inspect.isclass(thing) and not issubclass(thing, Exception | enum.Enum))
         ):
             return ""

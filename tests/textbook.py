@@ -42,6 +42,7 @@ HAZARDS = {
         rate * (faults - i) * np.log1p(decay * t) / decay,
         rate * (faults - i) / (1 + decay * t),
     ),
+    "phase-type-2": lambda t, i, **params: _two_phases(t, **params),
 }
 RENEWING = {
     "schick-wolverton": lambda t, i, faults, rate: (
@@ -80,7 +81,14 @@ TRUTHS = {
     "schick-wolverton": {"faults": 400, "rate": 10},
     "littlewood-verrall": {"shape": 3, "base": 0.02, "growth": 0.0003},
     "littlewood-verrall-quadratic": {"shape": 3, "base": 0.02, "growth": 2e-6},
+    "phase-type-2": {"faults": 400, "alpha_1": 0.6, "rate_1": 0.3, "rate_2": 2.5},
 }
+
+
+def _two_phases(t, faults, alpha_1, rate_1, rate_2):
+    slow = alpha_1 * rate_2 / (rate_2 - rate_1)
+    terms = slow * np.exp(-rate_1 * t), (1 - slow) * np.exp(-rate_2 * t)
+    return faults * (1 - sum(terms)), faults * (rate_1 * terms[0] + rate_2 * terms[1])
 
 
 def _verrall(t, shape, scale):

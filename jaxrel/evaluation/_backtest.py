@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from jaxrel._text import Table, Tabular, plural
 from jaxrel._typing import Array
 from jaxrel.data._batch import as_history
 from jaxrel.data._histories import History
-from jaxrel.evaluation._predictors import Predictor, resolve
+from jaxrel.evaluation._predictors import Predictor, by_name
 from jaxrel.evaluation._record import Record
 from jaxrel.evaluation._scores import gap_errors, kolmogorov
 
@@ -46,7 +45,7 @@ def backtest(
         )
     if horizon is not None and check_amounts("horizon", horizon) == 0:
         raise JaxrelError("horizon must be above 0.")
-    named = _named(predictors)
+    named = by_name(predictors)
     # An ensemble learns from the beginning, wherever the scoring starts.
     first = 1 if any(hasattr(predictor, "_combine") for predictor in named.values()) else start
     record = Record(data, first, horizon, cluster)
@@ -55,22 +54,6 @@ def backtest(
             f"horizon is {horizon:g}, which reaches past the end of the data from every start."
         )
     return Backtest(record, named, start)
-
-
-def _named(predictors: Any) -> dict[str, Predictor]:
-    if isinstance(predictors, Mapping):
-        named = {str(label): resolve(predictor) for label, predictor in predictors.items()}
-    else:
-        several = isinstance(predictors, Sequence) and not isinstance(predictors, str)
-        resolved = [resolve(predictor) for predictor in (predictors if several else [predictors])]
-        named = {predictor.name: predictor for predictor in resolved}
-        if len(named) < len(resolved):
-            raise JaxrelError(
-                "Two predictors have the same name; pass a mapping of labels to them."
-            )
-    if not named:
-        raise JaxrelError("There are no predictors to test.")
-    return named
 
 
 class Backtest(Tabular):

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxrel._errors import ModelError
 from jaxrel._text import Table, Tabular, number
 from jaxrel.data._batch import as_history
 from jaxrel.data._histories import History
 from jaxrel.evaluation._backtest import Backtest
-from jaxrel.evaluation._predictors import Estimator, resolve_model
+from jaxrel.evaluation._predictors import Estimator, by_name, resolve_model
 from jaxrel.evaluation._record import Record
 from jaxrel.evaluation._trend import trend
 from jaxrel.inference._fit import Fit
 from jaxrel.models._catalogue import suited_to
+from jaxrel.models._registry import BUILT_IN
 
 if TYPE_CHECKING:
     import pandas
@@ -28,24 +27,20 @@ _GOOD = 2.0  # a model within this of the best total log score has forecast abou
 _CREDIBLE = 100
 
 
-def compare(data: History, models: Sequence[Any] | None = None) -> Comparison:
+def compare(data: History, models: Any = None) -> Comparison:
     """Rank models by their forecasts over the later half of the data (at most the last 100).
 
     Args:
         data: One history.
-        models: Names or models; by default, every standard model that takes these data.
+        models: Names or models, or a mapping from labels to them; by default, every standard model
+            that takes these data.
     """
-    chosen = [
-        resolve_model(model)
-        for model in (suited_to(as_history(data)) if models is None else models)
-    ]
-    if not chosen:
-        raise ModelError("There are no models to compare.")
+    chosen = suited_to(as_history(data)) if models is None else models
+    estimators = by_name(chosen, lambda model: Estimator(resolve_model(model)))
     enough = int(np.searchsorted(data.cumulative, _FEWEST_KNOWN)) + 1
     start = min(max(len(data) // 2, len(data) - _MOST_PREDICTIONS, enough), len(data))
-    estimators = {model.name: Estimator(model) for model in chosen}
     record = Record(data, start)
-    tested = Backtest(record, dict(estimators), start)
+    tested = Backtest(record, estimators, start)
     return Comparison(data, {name: record.fit_of(e)[-1] for name, e in estimators.items()}, tested)
 
 
@@ -67,9 +62,7 @@ class Comparison(Tabular):
         self.fits = {row["model"]: fits[row["model"]] for row in self._rows}
         self.best = next((fit for fit in self.fits.values() if fit.status.ok), None)
         self._credible = _CREDIBLE * data.failures
-        later = data._batch()._slices(np.array([len(data) // 2]), np.array([(len(data) + 1) // 2]))
-        self._turned = trend(later[0]).verdict == "growth"
-        self.warnings = self._warnings()
+        self.warnings = self._warnings(data)
 
     def to_frame(self) -> pandas.DataFrame:
         """One row a model, best first."""
@@ -77,13 +70,13 @@ class Comparison(Tabular):
 
         return pandas.DataFrame(self._rows)
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self, data: History) -> list[str]:
         if self.best is None:
             return [f"Nothing fits. {next(iter(self.fits.values())).message}"]
         warnings, top = [], self._rows[0]
         if self.trend.verdict != "growth":
             warnings.append("There is no growth yet, so the faults left cannot be estimated.")
-            if self._turned:
+            if trend(data.windows((len(data) + 1) // 2)[-1]).verdict == "growth":
                 warnings.append(
                     "The later half of the log alone does show growth, so the failure rate may have peaked."
                 )
@@ -132,7 +125,7 @@ class Comparison(Tabular):
             ]
             for row in self._rows[:shown]
         ]
-        notes = [f"Recommended: {self.best.model.name}."] if self.best else []
+        notes = [f"Recommended: {self._rows[0]['model']}."] if self.best else []
         header = ["model", "status", "score", "AIC", "BIC", "left"]
         title = "Models by forecast score (mean log predictive density; higher is better)"
         return Table(title, header, rows, [] if shown else notes + self.warnings, labels=2)
@@ -141,11 +134,11 @@ class Comparison(Tabular):
 def _row(name: str, fit: Fit, backtest: Backtest) -> dict[str, Any]:
     scores = backtest._scores(name)
     left = np.nan
-    if fit.status.ok:
-        # At the maximum an NHPP has found just the failures seen, so no forecast need be compiled.
+    if fit.status.ok and fit.model in map(BUILT_IN.get, suited_to(fit.data)):
+        # At its maximum each of these has found just the failures seen, which saves compiling.
         left = max(fit.params.get("faults", np.inf) - fit.data.failures, 0.0)
-        if "faults" not in fit.params and fit.model.name not in suited_to(fit.data):
-            left = fit.remaining_faults()
+    elif fit.status.ok:
+        left = fit.remaining_faults()
     kept = {
         key: scores[key]
         for key in ("log_score", "u_distance", "predictions", "left_out", "impossible")

@@ -4,7 +4,7 @@ A predictor has a ``name``, and ``_fit(batch, single)`` returns a fit with ``nex
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -82,3 +82,21 @@ def resolve(predictor: Any, **options: Any) -> Predictor:
     if options:
         raise JaxrelError(f"{predictor.name} takes no {' or '.join(options)}.")
     return predictor
+
+
+def by_name(given: Any, find: Callable[[Any], Predictor] = resolve) -> dict[str, Predictor]:
+    """One predictor, a sequence of them or a mapping from labels, under names that differ."""
+    if isinstance(given, Mapping):
+        named = {str(label): find(item) for label, item in given.items()}
+    else:
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        named = {}
+        for predictor in map(find, given if several else [given]):
+            if predictor.name in named:
+                raise JaxrelError(
+                    f"Two are named {predictor.name}; pass a mapping from labels to them."
+                )
+            named[predictor.name] = predictor
+    if not named:
+        raise JaxrelError("There is nothing to score: no model or predictor was given.")
+    return named

@@ -12,7 +12,6 @@ from jaxrel.data._histories import History, Kind
 from jaxrel.evaluation._predictors import resolve
 from jaxrel.inference._fit import Fit
 from jaxrel.inference._kernels import over_chunks
-from jaxrel.inference._problem import toward_limit
 from jaxrel.inference._reweighting import fitted_at
 from jaxrel.nonparametric._lines import dispersion
 
@@ -90,9 +89,8 @@ def _carried_on(fit: Fit, data: History) -> Array:
     batch._ahead = len(data) - batch._size
     if estimates.batch._weights is not None:
         batch._weights = np.pad(estimates.batch._weights, [(0, 0), (0, batch._ahead[0])])
-    point = toward_limit(estimates.model._axes, estimates.optima.point)
     [(_, means)] = over_chunks(
-        batch, lambda chunk: chunk.run(fitted_at, (estimates.model,), chunk.all, point)
+        batch, lambda chunk: chunk.run(fitted_at, (estimates.model,), chunk.all, estimates.points)
     )
     means = means[: len(data), 0]
     return np.where(np.isnan(means), np.inf, means)  # past the last fault, no failure is due

@@ -13,7 +13,6 @@ from jaxrel.inference import _intervals
 from jaxrel.inference._estimates import Estimates
 from jaxrel.inference._estimation import estimate_batch
 from jaxrel.inference._kernels import Chunk
-from jaxrel.inference._problem import toward_limit
 from jaxrel.inference._quantities import Quantity
 from jaxrel.inference._simulation import draw, generator
 from jaxrel.inference._status import CODES, Status
@@ -53,8 +52,7 @@ def replicate(
         raise JaxrelError(
             "Replicates differ in length, so give the weights as a name or a function."
         )
-    points = toward_limit(parents.model._axes, parents.optima.point)
-    batch = draw(parents.model, points, parents.batch, random)
+    batch = draw(parents.model, parents.points, parents.batch, random)
     if cluster is not None:
         from jaxrel.inference._cluster import estimate_on
 
@@ -64,7 +62,7 @@ def replicate(
 
 def summarise(
     estimates: Estimates, replicates: int, seed: Any, shape: tuple[int, ...],
-    measure: Callable[[Estimates, Array], Array], cluster: Any = None,
+    measure: Callable[[Estimates, Array], Array],
 ) -> Array:  # fmt: skip
     """``measure(replicates, their parents' rows)`` as (*shape, series, replicate)."""
     replicates, random = check_whole("replicates", replicates, least=2), generator(seed)
@@ -72,7 +70,7 @@ def summarise(
     sound, step = np.flatnonzero(estimates.ok), max(_AT_ONCE // replicates, 1)
     for first in range(0, len(sound), step):
         rows = np.repeat(sound[first : first + step], replicates)
-        measured = measure(replicate(estimates, rows, random, cluster), rows)
+        measured = measure(replicate(estimates, rows, random), rows)
         result[..., sound[first : first + step], :] = measured.reshape(*shape, -1, replicates)
     return result
 
@@ -113,8 +111,7 @@ def goodness_of_fit(estimates: Estimates, replicates: int, seed: Any) -> Goodnes
 
 def _distance(estimates: Estimates) -> Array:
     def work(chunk: Chunk) -> Array:
-        series = chunk.series
-        points = toward_limit(estimates.model._axes, estimates.optima.point[:, chunk.rows])
+        series, points = chunk.series, estimates.points[:, chunk.rows]
         flat = chunk.run(_expected_by_row, (estimates.model,), chunk.all, points).T
         expected = np.where(series.valid, flat[:, :-1], 0.0)
         expected /= (expected.sum(axis=1) + flat[:, -1])[:, None]

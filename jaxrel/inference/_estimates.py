@@ -99,6 +99,11 @@ class Estimates:
     def problem(self) -> Problem:
         return Problem(self.model, self.recipe.objective._core)
 
+    @functools.cached_property
+    def points(self) -> Array:
+        """Where to evaluate each fit: its optimum, moved on toward any limit that it stands for."""
+        return toward_limit(self.model._axes, self.optima.point)
+
     @property
     def ok(self) -> Array:
         return self.optima.code <= CODES[Status.AT_LIMIT]
@@ -140,10 +145,9 @@ class Estimates:
         self, function: Callable[..., Array], size: int, *arrays: Array, repeats: float = 0.05
     ) -> Array:
         """``function(model, series, point, *arrays)``, a vector of ``size``, at each optimum."""
-        points = toward_limit(self.model._axes, self.optima.point)
 
         def work(chunk: Chunk) -> Array:
-            parts = (array[..., chunk.rows] for array in (points, *arrays))
+            parts = (array[..., chunk.rows] for array in (self.points, *arrays))
             return chunk.run(function, (self.model,), chunk.all, *parts)
 
         return self.each(work, (size,), repeats)

@@ -6,12 +6,11 @@ import dataclasses
 import functools
 import os
 from collections.abc import Iterator
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxrel._errors import JaxrelError, ModelError, check_choice, check_share, check_whole
+from jaxrel._errors import JaxrelError, ModelError, check_choice, check_whole
 from jaxrel._text import Table, Tabular
 from jaxrel._typing import Array
 from jaxrel.inference import _bootstrap, _intervals
@@ -175,7 +174,7 @@ class Fit(Forecasts, Tabular):
         )
         if self._estimates.recipe.scans and method != "bootstrap":
             side = options.get("side", "both")
-            drop = NormalDist().inv_cdf((1 + level) / 2 if side == "both" else level) ** 2 / 2
+            drop = _intervals.normal_score(level, side) ** 2 / 2
             first, last = scan_limits(self._estimates, estimate_batch, drop)
             low[..., -1] = -np.inf if side == "upper" else self._shaped(first)
             high[..., -1] = np.inf if side == "lower" else self._shaped(last)
@@ -188,11 +187,10 @@ class Fit(Forecasts, Tabular):
         Where a bound or a limit cuts the curve short, its last points repeat.
         """
         check_choice("parameter", name, self.model.domains)
-        check_share("level", level)
         self._require_sound()
         self._require_likelihood("A profile")
-        scores = np.linspace(-1, 1, check_whole("points", points, 2)) * NormalDist().inv_cdf(
-            (1 + level) / 2
+        scores = np.linspace(-1, 1, check_whole("points", points, 2)) * _intervals.normal_score(
+            level
         )
         index = np.full(
             (1, 1, len(self._estimates)), list(self.model.domains).index(name), dtype=float

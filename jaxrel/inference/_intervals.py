@@ -4,11 +4,13 @@ Arguments come as (argument, case, series), and limits are asked for as normal s
 1.96 for a 95% interval. Every series, case and score is one lane of one batch.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel._errors import check_share
 from jaxrel._typing import Array
 from jaxrel.data._series import Series
 from jaxrel.inference._estimates import Estimates
@@ -30,6 +32,12 @@ from jaxrel.models._domains import LOG, Axis
 from jaxrel.models._model import Model
 from jaxrel.solvers._extremes import Place, maximize
 from jaxrel.solvers._newton import Box, Jet, jet, take
+
+
+def normal_score(level: float, side: str = "both") -> float:
+    """How many standard deviations out the limits lie, at a confidence of ``level``."""
+    check_share("level", level)
+    return NormalDist().inv_cdf((1 + level) / 2 if side == "both" else level)
 
 
 class _Lanes(NamedTuple):

@@ -5,12 +5,11 @@ left of every series as one batch, and the envelope theorem gives the derivative
 """
 
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from jaxrel._errors import DataError, JaxrelError, ModelError, check_choice, check_share
+from jaxrel._errors import DataError, JaxrelError, ModelError, check_choice
 from jaxrel._text import Table, Tabular
 from jaxrel._typing import Array
 from jaxrel.data._batch import Batch, as_batch
@@ -21,6 +20,7 @@ from jaxrel.inference._estimates import Estimates, Recipe
 from jaxrel.inference._estimation import estimate_batch, pins_for
 from jaxrel.inference._fit import Fit
 from jaxrel.inference._information import inverse, sandwiched
+from jaxrel.inference._intervals import normal_score
 from jaxrel.inference._kernels import Chunk, double_precision
 from jaxrel.inference._problem import NEARER, box_of, in_the_limit, on_faces, toward_limit
 from jaxrel.inference._status import Status
@@ -214,12 +214,11 @@ class JointFit(Tabular):
     @np.errstate(all="ignore")
     def confint(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Profile-likelihood intervals for ``params``, over everything else."""
-        check_share("level", level)
         if not self.status.ok:
             raise ModelError(f"The fit is {self.status}, so it has no intervals.")
         joint, size = self._joint, len(self._point)
         goals = np.concatenate([-joint.to_natural, joint.to_natural]).T
-        height = self._loss + NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+        height = self._loss + normal_score(level) ** 2 / 2
 
         def place(lanes: Array, points: Array) -> Place:
             loss, goal = joint.evaluate(lanes, points), goals[:, lanes]

@@ -42,6 +42,11 @@ class Problem:
     def axes(self) -> tuple[Axis, ...]:
         return self.model._axes[self.concentrated :]
 
+    @property
+    def rugged(self) -> bool:
+        """Whether local optima are so common that every start is worth following."""
+        return self.model._chart.rugged or self.objective._rugged
+
     def solved(self, point: Array, series: Series) -> tuple[Array, Process]:
         """The loss at a point, and the process there."""
         if not self.concentrated:

@@ -90,10 +90,8 @@ def _from_starts(
     doubtful = ~best.stationary | on_faces(problem.axes, best.point, "bound", "limit", "wall").any(
         axis=0
     )
-    doubtful |= (
-        best.drift.any(axis=0) | ~best.definite | (model._chart.rugged or problem.objective._rugged)
-    )
-    rivals = ranked[1 : None if model._chart.rugged else 1 + _MOST_RIVALS]
+    doubtful |= best.drift.any(axis=0) | ~best.definite | problem.rugged
+    rivals = ranked[1 : None if problem.rugged else 1 + _MOST_RIVALS]
     behind = values.ravel()[rivals] - best.value
     if len(grid) == 1:
         behind[_outrun(starts[0], jets, count).ravel()[rivals]] = np.inf

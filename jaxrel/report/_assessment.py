@@ -163,6 +163,8 @@ class Report:
             return f"{goal} looks met, but not yet with {sure}."
         if np.isinf(wait):
             return f"{goal} is not met, and is out of reach on the present trend."
+        if self.comparison.trend.verdict != "growth":
+            return f"{goal} is not met, and without clear growth no date for it can be trusted."
         return f"{goal} is not met; expect to reach it {self._within(wait)}."
 
     @property

@@ -1,7 +1,6 @@
 """The plots."""
 
 from collections.abc import Callable, Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from jaxrel.data._histories import History
 from jaxrel.evaluation import _trend
 from jaxrel.evaluation._backtest import Backtest
 from jaxrel.inference._fit import Fit
+from jaxrel.inference._intervals import normal_score
 from jaxrel.inference._summary import has_intervals
 from jaxrel.nonparametric._regression import RegressionFit
 
@@ -72,7 +72,7 @@ def intensity(fit: Fit, horizon: float | None = None, level: float = 0.95, ax: A
 
 def trend(data: History, level: float = 0.95, ax: Axes = None) -> Axes:
     """The running Laplace statistic. Below the band, reliability is growing."""
-    ax, limit = _axes(ax), NormalDist().inv_cdf((1 + level) / 2)
+    ax, limit = _axes(ax), normal_score(level)
     ax.axhspan(-limit, limit, color=_GUIDE, alpha=0.2, lw=0, label="no clear trend")
     ax.plot(_clock(data, data.times), _trend.trend(data, level).running_laplace, color=_FIT)
     return _finish(ax, _time_label(data, ax), "Laplace statistic (growth is below)")
@@ -85,7 +85,7 @@ def profile(fit: Fit, name: str, level: float = 0.95, ax: Axes = None) -> Axes:
     shown = np.isfinite(values)
     ax.plot(values[shown], loglik[shown] - fit.loglik, color=_FIT)
     ax.axhline(
-        -(NormalDist().inv_cdf((1 + level) / 2) ** 2) / 2,
+        -(normal_score(level) ** 2) / 2,
         color=_GUIDE,
         ls=":",
         label=f"{level:.0%} limit",

@@ -261,7 +261,7 @@ def minimize_traced(function: Callable[[Array], Array], start: Array, box: Box) 
         return count + 1, advance(state, evaluate(state.trial), box)
 
     # The first iteration accepts the start, so the function is compiled once.
-    blank = Jet(jnp.array(1e300), jnp.zeros_like(start), jnp.zeros((start.size, start.size)))
+    blank = Jet(jnp.array(jnp.inf), jnp.zeros_like(start), jnp.zeros((start.size, start.size)))
     zero, one = jnp.array(0.0), jnp.array(1.0)
     state = State(start, blank, one, start, 0 * start, one, zero, jnp.array(False))
     _, state = jax.lax.while_loop(

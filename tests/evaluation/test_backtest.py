@@ -125,10 +125,24 @@ def test_trend(sys1, ntds26):
     assert (result.verdict, jr.trend(sys1).verdict) == ("decay", "growth")
 
 
+def test_compare_drops_no_model_of_the_same_name(ntds26):
+    with pytest.raises(jr.JaxrelError, match="Two are named poisson"):
+        jr.compare(ntds26, ["poisson", "poisson"])
+    compared = jr.compare(ntds26, {"flat": "poisson", "falling": JM})
+    assert "Recommended: falling" in str(compared)
+    left = compared.to_frame().set_index("model").remaining_faults
+    assert left.to_dict() == pytest.approx({"flat": np.inf, "falling": 5.2159}, abs=5e-5)
+
+
 def test_compare_recommends_by_forecast_and_warns(sys1):
     compared = jr.compare(sys1)
     table = compared.to_frame()
-    assert set(table.model) >= set(textbook.TRUTHS) - {"rayleigh", "cox-lewis", "schick-wolverton"}
+    assert set(table.model) >= set(textbook.TRUTHS) - {
+        "rayleigh",
+        "cox-lewis",
+        "schick-wolverton",
+        "phase-type-2",
+    }
     assert compared.best.model.name == table.model[0]
     assert table.log_score[0] == table.log_score.max()
     assert "disagree" in compared.warnings[0]

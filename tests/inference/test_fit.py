@@ -84,6 +84,10 @@ def test_littlewoods_two_maxima_and_edges():
         (3, 0.00374532, 0, -17.969987), rel=2e-6
     )
     assert (fit.status, fit.reduces_to) == ("at-bound", JM)
+    local = jr.fit_many("littlewood", [fit.data] * 3, fixed={"decay": [1.14, 1.152, 1.164]})
+    assert local.loglik.argmax() == 1
+    assert local.loglik[1] == pytest.approx(-18.018757, abs=5e-7)
+    assert local.params["faults"][1] == pytest.approx(12.86, abs=5e-3)
     fits = jr.fit_many(
         "littlewood", [jr.datasets.load(name) for name in ("sys1", "sys2", "sys3", "sys4", "ss2")]
     )
@@ -106,11 +110,21 @@ def test_littlewood_against_the_nested_profile_and_the_known_study():
     assert (fits.params["decay"][1000:] == 0).mean() == pytest.approx(0.28, abs=0.045)
 
 
-def test_littlewoods_mean_squared_errors():
-    truth = {"faults": 10_000, "rate": 1, "decay": 1}
-    fits = jr.fit_many("littlewood", jr.simulate("littlewood", truth, end=4, size=300, seed=0))
+@pytest.mark.parametrize(
+    ("faults", "runs", "known"),
+    [(1000, 1000, [0.011, 0.008, 0.13]), (10_000, 300, [0.0008, 0.0008, 0.014])],
+)
+def test_littlewoods_mean_squared_errors(faults, runs, known):
+    truth = {"faults": faults, "rate": 1, "decay": 1}
+    drawn = list(jr.simulate("littlewood", truth, end=4, size=runs, seed=0))
+    # So large a job is searched in sketch, which a failure at time 0 has none of.
+    drawn[0] = jr.FailureTimes([0, *drawn[0].times[1:]], end=4)
+    fits = jr.fit_many("littlewood", drawn)
     errors = [np.mean((fits.params[name] / value - 1) ** 2) for name, value in truth.items()]
-    assert errors == pytest.approx([0.0008, 0.0008, 0.014], rel=0.3)
+    assert errors == pytest.approx(known, rel=0.3)
+    for data, loglik in zip(drawn[1:20], fits.loglik[1:], strict=False):
+        assert loglik == pytest.approx(textbook.littlewood_maximum(data.times, 4), abs=1e-6)
+    assert fits.loglik[0] == pytest.approx(jr.fit("littlewood", drawn[0]).loglik, abs=1e-8)
 
 
 def test_the_modified_score_solves_its_equations():

@@ -227,6 +227,10 @@ def test_influence_and_the_differentiable_fit(ntds26):
     np.testing.assert_allclose(slopes[0], expected, rtol=1e-4)
 
 
+def test_an_estimate_without_a_finite_likelihood_is_nan():
+    assert np.isnan(jr.estimate("power-law", jr.FailureTimes([0, 1, 3, 7]))["shape"])
+
+
 @pytest.mark.parametrize("x64", [False, True])
 def test_loglik_is_pure(x64, sys1):
     params = {"faults": 160.0, "shape": 0.75, "scale": 40_000.0}

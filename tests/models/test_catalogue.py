@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import properties
 import pytest
 import textbook
 from hypothesis import given
@@ -10,8 +11,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxrel as jr
-from jaxrel.inference._kernels import over_chunks
-from jaxrel.inference._problem import Problem
 
 MODELS = list(textbook.TRUTHS)
 ON_COUNTS = [model for model in MODELS if model not in ("geometric", *textbook.RENEWING)]
@@ -36,15 +35,7 @@ def test_the_same_on_uneven_counts(model):
 
 
 def check_maximum(model, data):
-    fit = jr.fit(model, data)
-    assert fit.status == "converged"
-    assert fit.loglik == pytest.approx(textbook.loglik(model, fit.params, data), abs=1e-8)
-    for name, value in fit.params.items():
-        for factor in (0.9999, 1.0001):
-            assert (
-                textbook.loglik(model, fit.params | {name: value * factor}, data)
-                < fit.loglik + 1e-9
-            )
+    properties.is_a_maximum(jr.fit(model, data), lambda p: textbook.loglik(model, p, data))
 
 
 @every_model
@@ -54,36 +45,18 @@ def test_the_unit_of_time_changes_nothing_else(model, gaps, power):
     fit, other = jr.fit_many(
         model, [data, jr.FailureTimes(data.times * 10**power, data.end * 10**power)]
     )
-    assert fit.status == other.status != "not-converged"
-    assert other.loglik + len(data) * np.log(10**power) == pytest.approx(fit.loglik, abs=1e-6)
-    assert 1 / other.params.get("faults", 1) == pytest.approx(
-        1 / fit.params.get("faults", 1), rel=1e-4
-    )
+    properties.ignores_the_unit(fit, other, len(data) * np.log(10**power))
 
 
 @every_model
 def test_a_batch_equals_its_single_fits_and_a_bad_series_harms_none(model):
     good = [jr.datasets.load(name) for name in ("ss2", "musa-2", "ntds")]
-    fits = jr.fit_many(model, [good[0], [3, -1], good[1], jr.FailureTimes([0, 0]), good[2]])
-    assert list(fits.status[1::2]) == ["not-estimable"] * 2
-    assert "times[1] is -1" in fits[1].message
-    for fit, data in zip(fits[::2], good, strict=True):
-        assert fit.params == pytest.approx(jr.fit(model, data).params, rel=1e-9)
+    properties.batches_like_single_fits(model, good, jr.FailureTimes([0, 0]))
 
 
 @every_model
 def test_derivatives_agree_with_finite_differences(model):
-    fit = jr.fit(model, sample(model))
-    problem = Problem(fit.model, jr.Likelihood(), concentrated=True)
-    point = 0.9 * fit._estimates.optima.point[1:]
-    steps = 1e-5 * np.eye(len(point))
-    points = np.hstack([point, point + steps, point - steps])
-    [(_, (jets, _))] = over_chunks(
-        fit._estimates.batch, lambda c: problem.evaluate(c, np.zeros(points.shape[1], int), points)
-    )
-    for exact, lower in ((jets.gradient, jets.value), (jets.hessian, jets.gradient)):
-        up, down = np.split(lower[..., 1:], 2, axis=-1)
-        np.testing.assert_allclose(exact[..., 0], (up - down) / 2e-5, rtol=1e-5, atol=1e-5)
+    properties.has_exact_derivatives(jr.fit(model, sample(model)))
 
 
 @pytest.mark.parametrize(
@@ -93,16 +66,14 @@ def test_derivatives_agree_with_finite_differences(model):
         *((wide, "power-law") for wide in ("gamma", "weibull", "lognormal", "log-logistic", "frechet")),
         *((wide, "poisson") for wide in ("jelinski-moranda", "geometric", "musa-okumoto", "goel-okumoto", "power-law", "littlewood-verrall")),
         ("littlewood", "jelinski-moranda"), ("littlewood", "musa-okumoto"), ("pareto", "musa-okumoto"),
-        ("gamma", "delayed-s"), ("weibull", "rayleigh"),
+        ("gamma", "delayed-s"), ("weibull", "rayleigh"), ("phase-type-2", "delayed-s"),
     ],
 )  # fmt: skip
 def test_a_model_never_fits_worse_than_one_it_contains(wide, narrow):
     series = [
         data for name in ("ntds", "sys27", "musa-1") for data in jr.datasets.load(name).prefixes(3)
     ]
-    fits = jr.fit_many(wide, series)
-    assert all(status.ok for status in fits.status)
-    assert (fits.loglik >= jr.fit_many(narrow, series).loglik - 1e-6).all()
+    properties.never_fits_worse(wide, narrow, series)
 
 
 @every_model
@@ -113,9 +84,7 @@ def test_simulations_pass_time_rescaling_and_give_back_their_parameters(model):
         [textbook.pieces(model, truth, data.times, 10)[0][:-1] for data in drawn]
     )
     assert stats.kstest(exposures, "expon").pvalue > 0.001
-    for name, values in jr.fit_many(model, drawn).params.items():
-        low, high = np.quantile(values, [0.1, 0.9], method="nearest")
-        assert low <= truth[name] <= high
+    properties.gives_back(truth, jr.fit_many(model, drawn))
 
 
 @every_model
@@ -133,10 +102,4 @@ def test_degenerate_data_give_a_fit_or_a_reason(model):
     series += [
         jr.FailureCounts(counts) for counts in ([7, 0, 0, 0], [0, 0, 0], [0, 0, 0, 9], [0, 6, 0, 0])
     ]
-    for fit in jr.fit_many(model, series):
-        if fit.status.ok:
-            assert np.isfinite([fit.loglik, fit.aic]).all()
-            assert not np.isnan(list(fit.params.values())).any()
-        else:
-            assert fit.status == "not-estimable"
-            assert fit.message != fit.status.advice
+    properties.gives_a_fit_or_a_reason(jr.fit_many(model, series))

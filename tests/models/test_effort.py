@@ -1,11 +1,15 @@
-"""Covariates, clocks and phases, against pysrat and NumPy."""
+"""Covariates and phases, against pysrat and NumPy."""
 
+import functools
 import itertools
 from importlib import resources
 
 import numpy as np
 import pandas as pd
+import properties
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pysrat import nhpp
 from pysrat.data import DMetricsData, NHPPData
 from pysrat.nhpp.models import CanonicalPhaseTypeNHPP
@@ -33,6 +37,9 @@ BASELINES = {
         lambda c, alpha: 1 - c / ((STEP - 1) * alpha + 1),
     ),
 }
+LINKS = {"logit": special.expit, "probit": special.ndtr, "cloglog": lambda x: -np.expm1(-np.exp(x))}
+MODELS = [*LINKS, *(f"hazards-{name}" for name in BASELINES)]
+every_model = pytest.mark.parametrize("model", MODELS)
 
 
 def dmetrics(number, columns=COLUMNS):
@@ -44,7 +51,7 @@ def means(faults, chances):
     return faults * chances * np.append(1, np.cumprod(1 - chances)[:-1])
 
 
-@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+@pytest.mark.parametrize("link", LINKS)
 def test_links_match_pysrat(link):
     frames, series = zip(*(dmetrics(number) for number in (1, 2, 3)), strict=True)
     theirs = [
@@ -56,26 +63,89 @@ def test_links_match_pysrat(link):
     for peer, data, fit in zip(theirs, series, jr.fit_many(link, series), strict=True):
         assert fit.loglik >= peer.llf_ - 1e-6
         params = dict(zip(["faults", "intercept", *COLUMNS], peer.params_, strict=True))
-        expected = stats.poisson.logpmf(
-            data.counts, np.diff(peer.mvf(np.arange(len(data) + 1)))
-        ).sum()
-        assert jr.loglik(link, params, data) == pytest.approx(expected, abs=1e-7)
+        due = stats.poisson.logpmf(data.counts, np.diff(peer.mvf(np.arange(len(data) + 1)))).sum()
+        assert jr.loglik(link, params, data) == pytest.approx(due, abs=1e-7)
 
 
-@pytest.mark.parametrize("name", BASELINES)
-def test_proportional_hazards_recover_their_parameters(name):
-    own, baseline = BASELINES[name]
+def expected(model, faults, x, y, **own):
+    score = x * EFFORT["x"] + y * EFFORT["y"]
+    if model in LINKS:
+        return means(faults, LINKS[model](own["intercept"] + score))
+    baseline = BASELINES[model.removeprefix("hazards-")][1](**own)
+    return means(faults, 1 - (1 - baseline) ** np.exp(score))
 
-    def expected(faults, x, y, **own):
-        return means(faults, 1 - (1 - baseline(**own)) ** np.exp(x * EFFORT["x"] + y * EFFORT["y"]))
 
-    truth = {"faults": 1e6, **own, "x": 0.4, "y": -0.3}
-    data = jr.FailureCounts(np.random.default_rng(0).poisson(expected(**truth)), covariates=EFFORT)
-    fit = jr.fit(f"hazards-{name}", data)
-    assert fit.loglik == pytest.approx(
-        stats.poisson.logpmf(data.counts, expected(**fit.params)).sum(), abs=1e-6
+def truth_of(model, faults):
+    own = {"intercept": -2.0} if model in LINKS else BASELINES[model.removeprefix("hazards-")][0]
+    return {"faults": faults, **own, "x": 0.4, "y": -0.3}
+
+
+@functools.cache
+def sample(model, faults=3000, seed=0):
+    counts = np.random.default_rng(seed).poisson(expected(model, **truth_of(model, faults)))
+    return jr.FailureCounts(counts, covariates=EFFORT)
+
+
+@every_model
+def test_the_fit_is_a_maximum_of_the_textbook_likelihood_near_the_truth(model):
+    data = sample(model, 1e6)
+    fit = jr.fit(model, data)
+    properties.is_a_maximum(
+        fit, lambda p: stats.poisson.logpmf(data.counts, expected(model, **p)).sum()
     )
-    assert fit.params == pytest.approx(truth, rel=0.05)
+    assert fit.params == pytest.approx(truth_of(model, 1e6), rel=0.05)
+
+
+@every_model
+@given(seed=st.integers(0, 99), power=st.floats(-6, 9))
+def test_units_change_nothing_else(model, seed, power):
+    data = sample(model, 300, seed)
+    scaled = jr.FailureCounts(
+        data.counts, STEP * 10**power, EFFORT | {"x": EFFORT["x"] / 10**power}
+    )
+    properties.ignores_the_unit(jr.fit(model, data), jr.fit(model, scaled), 0.0)
+
+
+@every_model
+def test_a_batch_equals_its_single_fits_and_a_bad_series_harms_none(model):
+    good = [sample(model), sample(model).head(18), sample(model, 1e6)]
+    properties.batches_like_single_fits(model, good, jr.FailureCounts(0 * STEP, covariates=EFFORT))
+
+
+@every_model
+def test_derivatives_agree_with_finite_differences(model):
+    properties.has_exact_derivatives(jr.fit(model, sample(model)))
+
+
+@pytest.mark.parametrize(
+    ("wide", "narrow"),
+    [
+        ("cloglog", "hazards-geometric"), ("hazards-geometric", "cloglog"),
+        ("hazards-weibull-3", "cloglog"), ("hazards-s", "cloglog"),
+        ("hazards-truncated-logistic", "cloglog"),
+        ("hazards-generalized-salvia-bollinger", "cloglog"),
+        ("hazards-generalized-salvia-bollinger", "hazards-salvia-bollinger"),
+    ],
+)  # fmt: skip
+def test_a_model_never_fits_worse_than_one_it_contains(wide, narrow):
+    series = [sample(model, 300, seed) for model in MODELS for seed in range(2)]
+    properties.never_fits_worse(wide, narrow, series)
+
+
+@every_model
+def test_simulations_have_the_right_means_and_give_back_their_parameters(model):
+    truth = truth_of(model, 600)
+    drawn = jr.simulate(model, truth, times=STEP, covariates=EFFORT, size=30, seed=0)
+    seen, due = sum(data.counts for data in drawn), 30 * expected(model, **truth)
+    assert stats.chi2.sf(((seen - due) ** 2 / due)[due > 5].sum(), (due > 5).sum()) > 0.001
+    properties.gives_back(truth, jr.fit_many(model, drawn))
+
+
+@every_model
+def test_degenerate_data_give_a_fit_or_a_reason(model):
+    spikes = [9 * (step == STEP) for step in (1, 2, 25)]
+    series = [jr.FailureCounts(counts, covariates=EFFORT) for counts in (*spikes, 0 * STEP, STEP)]
+    properties.gives_a_fit_or_a_reason(jr.fit_many(model, [*series, series[-1].head(3)]))
 
 
 def test_selection_meets_the_known_aic_and_units_change_only_coefficients():
@@ -141,50 +211,12 @@ def test_phase_type_is_never_below_pysrat():
             NHPPData.from_intervals(intervals=data.gaps, te=data.end - data.times[-1])
         )
         faults, alpha, _, slow, fast = peer.params_
-        expected = np.log(peer.intensity(data.times)).sum() - peer.mvf(np.array([data.end]))[0]
+        due = np.log(peer.intensity(data.times)).sum() - peer.mvf(np.array([data.end]))[0]
         at_theirs = jr.loglik(
             "phase-type-2",
             {"faults": faults, "alpha_1": alpha, "rate_1": slow, "rate_2": fast},
             data,
         )
-        assert at_theirs == pytest.approx(expected, abs=1e-5)
+        assert at_theirs == pytest.approx(due, abs=1e-5)
         assert fit.status.ok
-        assert fit.loglik >= expected - 1e-6
-
-
-@pytest.mark.parametrize(
-    ("curve", "clock", "pace"),
-    [
-        (
-            {"times": [100, 300], "effort": [50, 70]},
-            lambda t: np.interp(t, [0, 100, 300], [0, 50, 70]),
-            lambda t: np.where(t <= 100, 0.5, 0.1),
-        ),
-        (
-            {"weibull": (90, 1, 200)},
-            lambda t: -90 * np.expm1(-t / 200),
-            lambda t: 0.45 * np.exp(-t / 200),
-        ),
-    ],
-)
-def test_an_effort_clock_is_the_model_on_effort(curve, clock, pace, ntds26):
-    plain = jr.fit("musa-okumoto", jr.FailureTimes(clock(ntds26.times)))
-    fit = jr.fit(jr.effort_clock("musa-okumoto", **curve), ntds26)
-    assert fit.params == pytest.approx(plain.params, rel=1e-6)
-    assert fit.loglik == pytest.approx(plain.loglik + np.log(pace(ntds26.times)).sum())
-
-
-def test_a_change_point_is_found_and_tested():
-    data = jr.FailureCounts([9, 11, 10, 12, 8, 10, 2, 3, 1, 2, 2, 2])
-    test = jr.change_point_test("poisson", data, replicates=39)
-    assert test.fit.params == pytest.approx({"rate": 10, "change_ratio": 0.2, "change_time": 6})
-    assert test.fit.aic == pytest.approx(
-        6 - 2 * stats.poisson.logpmf(data.counts, [10] * 6 + [2] * 6).sum()
-    )
-    assert test.p_value == 1 / 40
-    assert (
-        jr.change_point_test(
-            "poisson", jr.FailureCounts([5, 6, 4, 5, 6, 4, 5, 5]), replicates=39
-        ).p_value
-        > 0.5
-    )
+        assert fit.loglik >= due - 1e-6

@@ -33,15 +33,20 @@ def test_the_known_estimates(weights, ntds26):
 
 
 @pytest.mark.parametrize(
-    ("weights", "power"), [*((w, 1) for w in NAMED), *((w, 2) for w in list(NAMED)[1:9])]
+    ("weights", "power", "gate"),
+    [
+        *((w, 1, None) for w in NAMED),
+        *((w, 2, None) for w in list(NAMED)[1:9]),
+        *((w, 1, 0.05) for w in list(NAMED)[9:]),
+    ],
 )
-def test_no_dense_search_finds_a_lower_sum(weights, power):
+def test_no_dense_search_finds_a_lower_sum(weights, power, gate):
     series = [
         data
         for name in ("ntds", "musa-1", "musa-2", "musa-3")
         for data in jr.datasets.load(name).prefixes(3)
     ]
-    fits = jr.fit_many(JM, series, objective=jr.LeastSquares(weights, power))
+    fits = jr.fit_many(JM, series, objective=jr.LeastSquares(weights, power, gate=gate))
     assert all(status.ok for status in fits.status)
     first, residuals = (
         jr.fit_many(JM, series, objective=jr.LeastSquares()).residuals(),
@@ -57,6 +62,8 @@ def test_no_dense_search_finds_a_lower_sum(weights, power):
         )
         if weights == "inverse-squared-residual":  # a zero residual takes the largest other weight
             w = np.minimum(w, w[np.abs(plain) > 1e-6 * x].max())
+        if gate and (size < 8 or jr.goldfeld_quandt(plain).p_value >= gate):
+            w = np.ones(size)
         shapes = 1 / (np.append(0, np.geomspace(1e-3, 1e9, 1500))[:, None] + size + 1 - i)
         least = (w * x * x).sum() - ((shapes @ (w * x)) ** 2 / (shapes**2 @ w)).max()
         assert (w * errors[:size] ** 2).sum() <= least + 1e-9 * (w * x * x).sum()
