@@ -137,9 +137,8 @@ class Estimates:
         self, work: Callable[[Chunk], Array], shape: tuple[int, ...] = (), repeats: float = 1
     ) -> Array:
         """Do ``work`` on the chunks of the sound fits. The others get NaN."""
-        return gather(
-            over_chunks(self.batch, work, np.flatnonzero(self.ok), repeats), len(self), shape
-        )
+        results = over_chunks(self.batch, work, np.flatnonzero(self.ok), repeats, self.model._cost)
+        return gather(results, len(self), shape)
 
     def run(
         self, function: Callable[..., Array], size: int, *arrays: Array, repeats: float = 0.05

@@ -98,9 +98,9 @@ def estimate_batch(recipe: Recipe, batch: Batch, scan: Array = None) -> Estimate
         )
         put(optima, chunk.rows, found)
 
-    over_chunks(
-        batch, work, rows, objective._effort(batch._size) * max(len(model._chart.starts) / 12, 1)
-    )
+    repeats = max(len(model._chart.starts) / (4 if model._chart.rugged else 12), 1)
+    cost = model._cost * objective._cost(batch._size)
+    over_chunks(batch, work, rows, repeats, cost, forecasts=False)
     if weights is not None:
         batch._weights = weights
     for row, name in zip(optima.params, model.domains, strict=True):

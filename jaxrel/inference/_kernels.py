@@ -48,6 +48,7 @@ class Chunk(NamedTuple):
     series: Series
     heavy: bool = False
     device: Any = None
+    lanes: int = _LANES  # series that optimised code takes at a time
 
     def run(
         self, function: Callable[..., Array], static: tuple[Any, ...], which: Array, *arrays: Array
@@ -64,7 +65,8 @@ class Chunk(NamedTuple):
             *(((width, *field.shape[1:]), field.dtype.char) for field in fields),
             *(((width, *array.shape[:-1]), "d") for array in arrays),
         )
-        key = (function, static, layout, forms, self.heavy)
+        lanes = min(self.lanes, width) if self.heavy else 1
+        key = (function, static, layout, forms, lanes, self.heavy)
         kernel = _compiled.get((key, device)) or _compile(key, device)
         buffers, parts = _buffers(forms, threading.get_ident()), []
         for first in range(0, max(len(which), 1), width):
@@ -74,9 +76,9 @@ class Chunk(NamedTuple):
                 field.take(which[part], axis=0, out=buffer[:count], mode="clip")
             for buffer, array in zip(buffers[len(fields) :], arrays, strict=True):
                 buffer[:count] = array[..., part].T
-            if self.heavy:  # idle lanes repeat a real one, or its loops might never end
+            if lanes > 1:  # idle lanes repeat a real one, or its loops might never end
                 for buffer in buffers:
-                    buffer[count : count + _LANES] = buffer[0]
+                    buffer[count : count + lanes] = buffer[0]
             with jax.enable_x64(True):
                 parts.append(np.asarray(kernel(np.array(count), *buffers))[:count])
         return np.concatenate(parts).T.copy()
@@ -87,20 +89,27 @@ class Chunk(NamedTuple):
 
 
 def over_chunks(
-    batch: Batch, work: Callable[[Chunk], T], rows: Array = None, repeats: float = 1
+    batch: Batch,
+    work: Callable[[Chunk], T],
+    rows: Array = None,
+    repeats: float = 1,
+    cost: float = 1,
+    forecasts: bool = True,
 ) -> list[tuple[Array, T]]:
     """Do ``work`` on each chunk of a batch, across the cores and the JAX devices.
 
-    ``repeats`` is how many fits' worth of work each series takes.
+    ``repeats`` is how many fits' worth of work each series takes, and ``cost`` that of one
+    observation. Where that is high, it has sums of its own, and one series fills the vector units.
     """
     rows = np.arange(len(batch)) if rows is None else rows
     stored = (batch._size + batch._ahead)[rows]
-    heavy = bool((stored + 32).sum() * repeats > _HEAVY)
+    heavy = bool((stored + 32).sum() * repeats * cost > _HEAVY)
     # A large job pays for copying padding, and a small one for compiling.
-    least = 256 if heavy else 1024
+    least, step = 256 if heavy else 1024, 8
     if batch._covariate_names:  # these models work through every row, and forecast in the padding
-        least, stored = 128, stored + 64
-    capacity = least * 8 ** np.ceil(np.log2(np.maximum(stored / least, 1)) / 3).astype(int)
+        least, step, stored = 32, 4, stored + 64 * forecasts
+    steps = np.ceil(np.log2(np.maximum(stored / least, 1)) / np.log2(step))
+    capacity = least * step ** steps.astype(int)
     group = capacity * 4 + batch._kind[rows]
     devices = jax.local_devices()
     workers = max(cores(), len(devices)) if heavy else 1
@@ -117,7 +126,8 @@ def over_chunks(
         part, width = plans[place]
         with np.errstate(all="ignore"):
             device = devices[place % len(devices) if heavy else 0]
-            return part, work(Chunk(part, batch._padded(part, width), heavy, device))
+            lanes = _LANES if cost < 8 else 1
+            return part, work(Chunk(part, batch._padded(part, width), heavy, device, lanes))
 
     return side_by_side(do, range(len(plans)), workers)
 
@@ -167,13 +177,12 @@ def _buffers(forms: Any, thread: int) -> list[Array]:
 
 
 def _compile(key: Any, device: Any) -> Any:
-    function, static, layout, forms, heavy = key
+    function, static, layout, forms, lanes, heavy = key
     with _locks.setdefault((key, device), threading.Lock()), double_precision():
         if (key, device) in _compiled:
             return _compiled[key, device]
         place = jax.sharding.SingleDeviceSharding(device)
         specs = [jax.ShapeDtypeStruct(*form, sharding=place) for form in (((), int), *forms)]
-        lanes = min(_LANES, specs[1].shape[0]) if heavy else 1
         batched = jax.jit(_batched(function, static, layout, lanes))
         names = [getattr(item, "_token", None) or repr(item) for item in static]
         # Our own code is known by its name. Anyone else's is known by what it traces to.
@@ -183,7 +192,7 @@ def _compile(key: Any, device: Any) -> Any:
         name = (
             lowered.as_text() if lowered else f"{function.__module__}.{function.__name__} {names}"
         )
-        name += f" {layout} {forms} {heavy}"
+        name += f" {layout} {forms} {lanes} {heavy}"
         kernel = _cache.load(name, device)
         if kernel is None:
             lowered = lowered or batched.lower(*specs)

@@ -161,6 +161,13 @@ def check_columns(what: str, names: Any, table: Array) -> None:
 
 
 @dataclass(frozen=True)
+class Rise(NonNegative):
+    """A formula that holds at 0 itself, so that the search can end there."""
+
+    _axis = Axis(0.0, 300.0, ("bound", "wall"))
+
+
+@dataclass(frozen=True)
 class Intercept(Real):
     """From an even chance of finding a fault in one interval, down to a remote one."""
 
@@ -246,7 +253,7 @@ def hazards_salvia_bollinger(i: Array, score: Array, c: Array) -> Array:
     return jnp.log(jnp.log(i) - jnp.log(c)) + score
 
 
-@_effort(c=Chance(), alpha=NonNegative())
+@_effort(c=Chance(), alpha=Rise())
 def hazards_generalized_salvia_bollinger(i: Array, score: Array, c: Array, alpha: Array) -> Array:
     """Proportional hazards over 1 − c/((i − 1)·alpha + 1)."""
     return jnp.log(jnp.log1p((i - 1) * alpha) - jnp.log(c)) + score

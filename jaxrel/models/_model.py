@@ -50,6 +50,8 @@ class Model:
     _scanned: str | None = None
     # What it is fitted by, if not by maximum likelihood.
     _objective: Any = None
+    # Of evaluating it once, relative to a closed formula.
+    _cost: float = 1.0
     # Names the model among compiled kernels. Only built-in models have the same one in every run.
     _token: str = field(default_factory=lambda: f"user {uuid.uuid4().hex}")
 

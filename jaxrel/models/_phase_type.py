@@ -12,6 +12,7 @@ from jaxrel.data._series import Series
 from jaxrel.models._charts import Chart
 from jaxrel.models._decorators import nhpp
 from jaxrel.models._domains import LOG, Axis, NonNegative, Positive
+from jaxrel.models._laws import Identity, Share
 from jaxrel.models._model import Model
 
 # The upper half of Trefethen, Weideman and Schmelzer's parabolic contour, for inverting a Laplace
@@ -19,6 +20,36 @@ from jaxrel.models._model import Model
 _ANGLES = np.pi * (np.arange(18) + 0.5) / 18
 _NODES = 36 * (0.1309 - 0.1194 * _ANGLES**2 + 0.25j * _ANGLES)
 _WEIGHTS = 2 * np.exp(_NODES) * (0.25j - 0.2388 * _ANGLES) / (1j * _NODES)
+
+
+class PhaseType(Identity):
+    """Its density comes from the transform too, which spares a third order of autodiff."""
+
+    def __init__(self, chances: list[Array], rates: list[Array]) -> None:
+        self._location, self._scale = 0.0, 1.0
+        self._chances, self._rates = [*chances, 1 - sum(chances)], rates
+
+    def _inverted(self, t: Array, weights: Array) -> Array:
+        # In real arithmetic, because XLA's complex division is many times slower.
+        nodes, weights = (column.reshape(-1, *[1] * t.ndim) for column in (_NODES, weights))
+        real, imaginary = 0.0, 0.0
+        for chance, rate in zip(self._chances, self._rates, strict=True):
+            exposure = jnp.minimum(rate * t, 1e50)
+            shrink = exposure / ((nodes.real + exposure) ** 2 + nodes.imag**2)
+            across, up, real = (nodes.real + exposure) * shrink, nodes.imag * shrink, real + chance
+            real, imaginary = real * across + imaginary * up, imaginary * across - real * up
+        value = (weights.real * real - weights.imag * imaginary).sum(axis=0)
+        return jnp.where(self._chances[-1] > -1e-12, value, jnp.nan)
+
+    def _density(self, anchor: Array, offset: Array) -> Array:
+        t = jnp.maximum(offset, 1e-100)
+        return jnp.log(self._inverted(t, _WEIGHTS * _NODES) / t)
+
+    def _tails(self, anchor: Array, offset: Array) -> tuple[Array, Array]:
+        return super()._tails(anchor, self._inverted(offset, _WEIGHTS))
+
+    def _masses(self, anchor: Array, offsets: Array) -> Array:
+        return super()._masses(anchor, self._inverted(offsets, _WEIGHTS))
 
 
 @functools.cache
@@ -31,15 +62,9 @@ def phase_type(phases: int) -> Model:
     count = check_whole("phases", phases)
     alphas, rates = [f"alpha_{k}" for k in range(1, count)], [f"rate_{k + 1}" for k in range(count)]
 
-    def share(t: Array, **params: Array) -> Array:
+    def share(t: Array, **params: Array) -> Share:
         """Phase-type detection times."""
-        chances = [params[name] for name in alphas]
-        chances.append(1 - sum(chances))
-        transform: Array = 0.0
-        for chance, rate in zip(chances, rates, strict=True):
-            exposure = (params[rate] * t)[..., None]
-            transform = (transform + chance) * exposure / (_NODES + exposure)
-        return jnp.where(chances[-1] > -1e-12, (_WEIGHTS * transform).real.sum(axis=-1), jnp.nan)
+        return PhaseType([params[name] for name in alphas], [params[name] for name in rates]).cdf(t)
 
     def to_params(point: Array, series: Series) -> Params:
         """Break the chances off one by one, and step the rates down from the fastest."""
@@ -75,4 +100,10 @@ def phase_type(phases: int) -> Model:
     ]
     domains = dict.fromkeys(alphas, NonNegative()) | dict.fromkeys(rates, Positive(unit="1/time"))
     name, chart = f"phase-type-{count}", Chart(axes, to_params, starts, rugged=True)
-    return dataclasses.replace(nhpp(**domains)(share), name=name, _token=name, _custom_chart=chart)  # type: ignore[arg-type]
+    return dataclasses.replace(
+        nhpp(**domains)(share),
+        name=name,
+        _token=name,
+        _custom_chart=chart,
+        _cost=len(_NODES) * count**3,
+    )  # type: ignore[arg-type]

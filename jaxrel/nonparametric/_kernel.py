@@ -108,8 +108,8 @@ class LeaveOneOut(Objective):
     def _concentrates(self, model: Model, kind: Kind) -> bool:
         return True
 
-    def _effort(self, sizes: Array) -> float:
-        return float(sizes.mean()) / 8
+    def _cost(self, sizes: Array) -> float:
+        return float(sizes.mean()) / 4
 
     def _loss(self, process: Process) -> Array:
         _, events, exposure = self._sums(process)

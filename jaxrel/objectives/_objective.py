@@ -41,8 +41,8 @@ class Objective:
         """A row of weights for each series to carry, or None."""
         return None
 
-    def _effort(self, sizes: Array) -> float:
-        """The cost of fitting series of these sizes, relative to maximum likelihood."""
+    def _cost(self, sizes: Array) -> float:
+        """Of one observation in series of these sizes, relative to maximum likelihood."""
         return 1.0
 
     @property

@@ -23,6 +23,7 @@ _CLOSE = 1e-9  # with a short step: one more step reaches full precision
 _TINY = 3e-5  # a step after which the error is about its square, if the gain is acceptable
 _SPENT = 1e-10  # with a long step: the objective is flat, or flattens toward infinity
 ACCEPTABLE = 1e-6  # when rounding error, or another solver, ends the search
+_STALLED = 25  # iterations along a curved ridge, each promising less than is acceptable
 _LONG = 5e-3
 _NEAR = 0.1
 
@@ -235,7 +236,10 @@ def minimize(
         return Solution(start, first.value, first.finite, first.finite, start)
     state = begin(start, first, box)
     final = jax.tree.map(np.empty_like, state)
+    idle = np.zeros(len(problems), dtype=int)
     for _ in range(iterations):
+        idle[problems] += state.gain < ACCEPTABLE / 10
+        state = state._replace(done=state.done | (idle[problems] > _STALLED))
         if known is not None and (same := _closing_in(state, take(known, problems))).any():
             given_up = state.jet._replace(value=np.where(same, np.inf, state.jet.value))
             state = state._replace(jet=given_up, done=state.done | same)
