@@ -64,7 +64,7 @@ def gives_a_fit_or_a_reason(fits):
     for fit in fits:
         if fit.status.ok:
             assert np.isfinite([fit.loglik, fit.aic]).all()
-            assert not np.isnan(list(fit.params.values())).any()
+            assert all(value <= fit.model.domains[name]._most for name, value in fit.params.items())
         else:
             assert fit.status == "not-estimable"
             assert fit.message != fit.status.advice

@@ -106,7 +106,9 @@ def _interpret(
             params[:, open_], problem.evaluate(chunk, which[open_], beyond)[1][1:]
         )
 
-    logged = np.array([domain._logged for domain in problem.model.domains.values()])[:, None]
+    domains = problem.model.domains.values()
+    params = np.minimum(params, [[domain._most] for domain in domains])
+    logged = np.array([[domain._logged] for domain in domains])
     endless = drifting | (np.isinf(params) | (logged & (params == 0))).any(axis=0)
     bounded = (on_faces(axes, point, "bound", "limit") & free).any(axis=0)
     code = np.select(

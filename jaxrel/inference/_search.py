@@ -127,5 +127,8 @@ def _outrun(starts: Array, jets: Jet, count: int) -> Array:
 
 def walled(problem: Problem, found: Solution) -> Array:
     """The coordinates that ran to a wall, or so far toward one that the formulas overflowed."""
-    overflowed = ~found.stationary & (np.abs(found.point) > 200)
+    far = [[min(a.upper * 2 / 3, 200) if a.faces[1] == "wall" else 200] for a in problem.axes]
+    overflowed = ~found.stationary & (
+        (found.point < -200) | (found.point > np.reshape(far, (-1, 1)))
+    )
     return on_faces(problem.axes, found.point, "wall") | overflowed

@@ -56,6 +56,7 @@ class Domain:
     unit: str | None = None
     _words: ClassVar[str]
     _logged: ClassVar[bool] = False  # 0 is outside, and values span many orders of magnitude
+    _most: ClassVar[float] = math.inf
 
     def __post_init__(self) -> None:
         if self.unit not in (*POWERS, "log time"):
@@ -163,6 +164,7 @@ class Fraction(Domain):
 
     _words = "above 0 and at most 1"
     _logged = True
+    _most = 1.0
     _axis = Axis(0.0, 300.0, ("bound", "wall"))
     _starts = (0.0, 0.1, 0.7, 2.5)
 

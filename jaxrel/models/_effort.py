@@ -31,6 +31,7 @@ class Chance(Domain):
 
     _words = "between 0 and 1"
     _logged = True
+    _most = 1.0
     _axis = Axis(-300.0, 36.0)
     _starts = (-3.0, 0.0, 3.0, 7.0)
 
@@ -76,7 +77,13 @@ class Effort(Poisson):
         )
         own = {k: v for k, v in params.items() if k != "faults" and k not in self.coefficients}
         self.log_hazards = model._function(jnp.arange(1.0, series.capacity + 1), score, **own)
-        self.hazards = jnp.exp(jnp.minimum(self.log_hazards, 6.0))
+        # Without growth the hazards underflow, so they are kept in units of the largest.
+        logs = jnp.minimum(self.log_hazards, 6.0)
+        self.log_unit = jax.lax.stop_gradient(jnp.where(series.valid, logs, -1e300).max())
+        self.unit, self.hazards = (
+            jnp.exp(self.log_unit),
+            jnp.exp(jnp.minimum(logs - self.log_unit, 100.0)),
+        )
         self.accumulated = jnp.concatenate([jnp.zeros(1), self.hazards.cumsum()])
         self.log_factor = jnp.log(self.arguments.pop("faults"))
 
@@ -94,23 +101,26 @@ class Effort(Poisson):
 
     def log_intensity(self, t: Array) -> Array:
         accumulated, hazard = slope(self._accumulated_by, t)
-        return jnp.log(hazard) - accumulated + self.log_factor
+        return jnp.log(hazard) + self.log_unit - accumulated * self.unit + self.log_factor
 
     def log_masses(self, edges: Array) -> Array:
         if edges is self.series.edges:
-            return log_cloglog(self.log_hazards) - self.accumulated[:-1] + self.log_factor
-        accumulated = self._accumulated_by(edges)
-        return log_cloglog(jnp.log(jnp.diff(accumulated))) - accumulated[:-1] + self.log_factor
+            accumulated, logs = self.accumulated, self.log_hazards
+        else:
+            accumulated = self._accumulated_by(edges)
+            logs = jnp.log(jnp.diff(accumulated)) + self.log_unit
+        return log_cloglog(logs) - accumulated[:-1] * self.unit + self.log_factor
 
     def log_size(self) -> Array:
-        return log_cloglog(jnp.log((self.hazards * self.series.valid).sum())) + self.log_factor
+        whole = jnp.log((self.hazards * self.series.valid).sum()) + self.log_unit
+        return log_cloglog(whole) + self.log_factor
 
     def params(self) -> Params:
         params = {"faults": jnp.exp(self.log_factor), **self.arguments}
         return {name: params[name] for name in self.model.domains}
 
     def remaining(self) -> Array:
-        return self.log_factor - (self.hazards * self.series.valid).sum()
+        return self.log_factor - (self.hazards * self.series.valid).sum() * self.unit
 
     def roughness(self) -> Array:
         return sum(

@@ -66,7 +66,7 @@ def test_derivatives_agree_with_finite_differences(model):
         *((wide, "power-law") for wide in ("gamma", "weibull", "lognormal", "log-logistic", "frechet")),
         *((wide, "poisson") for wide in ("jelinski-moranda", "geometric", "musa-okumoto", "goel-okumoto", "power-law", "littlewood-verrall")),
         ("littlewood", "jelinski-moranda"), ("littlewood", "musa-okumoto"), ("pareto", "musa-okumoto"),
-        ("gamma", "delayed-s"), ("weibull", "rayleigh"), ("phase-type-2", "delayed-s"),
+        ("gamma", "delayed-s"), ("weibull", "rayleigh"),
     ],
 )  # fmt: skip
 def test_a_model_never_fits_worse_than_one_it_contains(wide, narrow):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pysrat import nhpp
 from pysrat.data import DMetricsData, NHPPData
 from pysrat.nhpp.models import CanonicalPhaseTypeNHPP
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import jaxrel as jr
 
@@ -190,6 +190,20 @@ def test_plans_allocations_and_ridge():
         fit.with_plan({"x": [1]})
 
 
+def test_without_growth_a_link_tends_to_a_poisson_regression():
+    data = jr.FailureCounts(STEP, covariates=EFFORT)
+    design = np.column_stack([np.ones(25), *EFFORT.values()])
+    found = optimize.root(lambda b: (STEP - np.exp(design @ b)) @ design, [2, 0, 0]).x
+    for link in ("logit", "probit"):
+        fit = jr.fit(link, data)
+        assert (fit.status, fit.params["faults"]) == ("at-limit", np.inf)
+        limit = stats.poisson.logpmf(STEP, np.exp(design @ found)).sum()
+        assert fit.loglik == pytest.approx(limit, abs=1e-4)
+        assert fit.expected_failures(1) == pytest.approx(
+            np.exp(design.mean(axis=0) @ found), rel=1e-4
+        )
+
+
 def test_separation_is_a_limit():
     effort = {"x": [0, 1, 0, 1, 0, 1, 0, 1], "y": [1, 2, 4, 3, 2, 1, 5, 2]}
     fit = jr.fit("logit", jr.FailureCounts([0, 20, 0, 12, 0, 3, 0, 2], covariates=effort))
@@ -202,6 +216,12 @@ def test_separation_is_a_limit():
 def test_useless_covariates_are_named(other, words):
     with pytest.raises(jr.DataError, match=words):
         jr.fit("logit", jr.FailureCounts([5, 3, 2, 1], covariates={"x": [1, 2, 4, 3], "y": other}))
+
+
+def test_two_phases_never_fit_worse_than_two_equal_ones():
+    properties.never_fits_worse(
+        "phase-type-2", "delayed-s", jr.datasets.load("ntds").prefixes(4)[::3]
+    )
 
 
 def test_phase_type_is_never_below_pysrat():
