@@ -87,7 +87,7 @@ def floor():
 
     series = like_sys1()
     stacked = np.array([np.sort(np.resize(data.times, 136)) for data in series])
-    for model in ("goel-okumoto", "weibull", "lognormal", "inflection-s"):
+    for model in PYSRAT:
         seconds, fits = compiled(lambda model=model: jr.fit_many(model, series))
         params = {name: np.full(SERIES, np.median(v)) for name, v in fits.params.items()}
         with jax.enable_x64(True):

@@ -1,7 +1,8 @@
 """Decide what a table's columns are, and refuse where that would be a guess."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,23 @@ def interpret(table: Table, options: Options) -> History:
     history = _Reader(table, options).history()
     history.source = "; ".join([str(history.source), *table.notes])
     return history
+
+
+def group_reader(table: Table, options: Options) -> Callable[[Array], History]:
+    """Reads some of a table's rows. A lone column of gaps or times is checked once, for all."""
+    values, found = None, role(table.names[0]) if len(table.names) == 1 else None
+    if found in ("gap", "time") and replace(options, where=None) == Options():
+        with contextlib.suppress(DataError):
+            values = cells.numbers(table, 0)
+
+    def read(rows: Array) -> History:
+        if values is not None and (own := values[rows]).min() >= 0:
+            times = own.cumsum() if found == "gap" else own
+            if times[-1] < np.inf and (found == "gap" or (times[1:] >= times[:-1]).all()):
+                return FailureTimes._trusted(times=times, end=float(times[-1]))
+        return interpret(table.take(rows), options)
+
+    return read
 
 
 class _Reader:

@@ -13,7 +13,7 @@ from jaxrel._text import plural
 from jaxrel.data._batch import Batch
 from jaxrel.data._formats import load_table
 from jaxrel.data._histories import History
-from jaxrel.data._layouts import interpret
+from jaxrel.data._layouts import group_reader, interpret
 from jaxrel.data._options import Options
 from jaxrel.data._table import Table
 
@@ -83,6 +83,7 @@ def grouped(table: Table, by: str, options: Options) -> Batch:
     order = np.argsort(codes, kind="stable")
     rest = table.without(place)
     rest.notes = []
+    read_group = group_reader(rest, options)
     histories: dict[str, Any] = {}
     for label, rows in zip(
         labels, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True
@@ -90,7 +91,7 @@ def grouped(table: Table, by: str, options: Options) -> Batch:
         if str(label) in histories:
             raise table.error(place, rows[0], f"{label!r} occurs both as a number and as text.")
         try:
-            histories[str(label)] = interpret(rest.take(rows), options)
+            histories[str(label)] = read_group(rows)
         except DataError as error:
             if not str(error).startswith("Column ") and "--column" in str(error):
                 raise  # the table's fault, and not this group's

@@ -147,6 +147,10 @@ def test_groups_keep_their_names_and_their_faults():
     assert batch[0] == TIMES
     with pytest.raises(jr.DataError, match="row 3"):
         batch[1]
+    batch = jr.read_many(pd.DataFrame({"m": list("abab"), "time": [1, 4, 2, 3]}), by="m")
+    assert batch[0] == jr.FailureTimes([1, 2])
+    with pytest.raises(jr.DataError, match="row 4"):
+        batch[1]
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
