@@ -127,9 +127,10 @@ def single():
 def scaling():
     base = like_sys1()
     usual, _ = compiled(lambda: jr.fit_many("weibull", base))
+    print(f"the usual size: peak {peak_gb():.2f} GB")
     for label, series in (("series", base * 10), ("failures", like_sys1(failures=1360))):
         seconds, _ = compiled(lambda series=series: jr.fit_many("weibull", series), repeats=1)
-        print(f"ten times the {label}: {seconds / usual:.1f}x the time")
+        print(f"ten times the {label}: {seconds / usual:.1f}x the time, peak {peak_gb():.2f} GB")
 
 
 def inference():

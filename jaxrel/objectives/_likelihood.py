@@ -89,7 +89,7 @@ def log_factorials(series: Series) -> Array:
         return np.zeros(len(series.size))
     from scipy.special import gammaln
 
-    return gammaln(series.counts + 1).sum(axis=-1)
+    return gammaln(series.counts[:, : series.size.max()] + 1).sum(axis=-1)
 
 
 def _events(process: Process) -> Array:
