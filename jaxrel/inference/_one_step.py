@@ -11,7 +11,7 @@ from jaxrel.inference._engine import Optima, blank
 from jaxrel.inference._kernels import Chunk
 from jaxrel.inference._problem import Problem
 from jaxrel.inference._status import CODES, Status
-from jaxrel.models._domains import Faults, Fraction, NonNegative
+from jaxrel.models._domains import Faults, NonNegative
 from jaxrel.models._model import Model
 from jaxrel.objectives._likelihood import Likelihood
 
@@ -49,7 +49,7 @@ def step_once(model: Model, chunk: Chunk, start: Array) -> Optima:
     point = aim.copy()
     for row, domain in zip(point, model.domains.values(), strict=True):
         floor = {Faults: chunk.series.failures, NonNegative: 0.0}.get(type(domain), -np.inf)
-        np.clip(row, floor, 1.0 if isinstance(domain, Fraction) else np.inf, out=row)
+        np.clip(row, floor, domain._most, out=row)
         sound &= domain._contains(row)
     loss = problem.evaluate(chunk, chunk.all, point)[0].value
     sound &= np.isfinite(loss)
