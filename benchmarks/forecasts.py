@@ -1,7 +1,5 @@
 """The mean log predictive density of each predictor on Musa's 16 systems, from failure 20 on."""
 
-import sys
-
 import numpy as np
 import pandas as pd
 
@@ -28,13 +26,29 @@ MODELS = [
     "gompertz",
 ]
 VERRALL = ["littlewood-verrall", "littlewood-verrall-quadratic"]
-OTHERS = ["local-rate", "least-squares", "monotone", "rank", "theil", "least-squares-log"]
-KERNELS = ["kernel-gaussian", "kernel-adaptive", "kernel-folded"]
+OTHERS = [
+    "local-rate",
+    "least-squares",
+    "monotone",
+    "rank",
+    "theil",
+    "least-squares-log",
+    "monotone-log",
+    "rank-log",
+    "theil-log",
+]
+KERNELS = [
+    "kernel-gaussian",
+    "kernel-adaptive",
+    "kernel-folded",
+    "kernel-double-exponential",
+    "kernel-lognormal",
+]
 START = 19
 
 
-def scores(data: jr.FailureTimes, kernels: bool) -> dict[str, float]:
-    names = [*MODELS, *VERRALL, *OTHERS, *(KERNELS if kernels else []), "ensemble"]
+def scores(data: jr.FailureTimes) -> dict[str, float]:
+    names = [*MODELS, *VERRALL, *OTHERS, *KERNELS, "ensemble"]
     tested = jr.backtest(names, data, start=START)
     row = dict(tested.to_frame().set_index("predictor").log_score)
     aic = np.array([jr.fit_many(name, data.prefixes(START)[:-1]).aic for name in MODELS + VERRALL])
@@ -47,8 +61,7 @@ def scores(data: jr.FailureTimes, kernels: bool) -> dict[str, float]:
 
 if __name__ == "__main__":
     systems = [n.removesuffix("-daily") for n in jr.datasets.names() if n.endswith("-daily")]
-    kernels = "--no-kernels" not in sys.argv
-    table = pd.DataFrame({name: scores(jr.datasets.load(name), kernels) for name in systems})
+    table = pd.DataFrame({name: scores(jr.datasets.load(name)) for name in systems})
     print(table.assign(mean=table.mean(axis=1)).sort_values("mean").round(3).to_string())
     for habit in ("best AIC of 18", "best AIC of 20"):
         gain = table.loc["ensemble"] - table.loc[habit]

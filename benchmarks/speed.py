@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -171,7 +172,10 @@ def child(*arguments, cores=CORES, **environment):
 def two_cores():
     script = "import speed as s; d = s.like_sys1(); print(s.compiled(lambda: s.jr.fit_many('weibull', d), 5)[0])"
     one, two = (float(child("-c", script, cores=CORES[:count])[1]) for count in (1, 2))
-    print(f"two cores are {one / two:.2f}x one")
+    # Virtual cores can share a physical one, so two separate processes show what is to be had.
+    with ThreadPoolExecutor(2) as pool:
+        apart = pool.map(lambda core: float(child("-c", script, cores=[core])[1]), CORES[:2])
+    print(f"two cores are {one / two:.2f}x one; two processes, {sum(one / t for t in apart):.2f}x")
 
 
 def start_up():
