@@ -118,9 +118,8 @@ def over_chunks(
         members = rows[group == code]
         members = members[np.argsort(batch._size[members], kind="stable")]
         pieces = workers * -(-len(members) * (code // 4) // (_CHUNK * workers))
-        plans += [
-            (part, int(code // 4)) for part in np.array_split(members, min(pieces, len(members)))
-        ]
+        # Dealt out in turn, so that each piece is as much work as the next.
+        plans += [(members[k::pieces], int(code // 4)) for k in range(min(pieces, len(members)))]
 
     def do(place: int) -> tuple[Array, T]:
         part, width = plans[place]

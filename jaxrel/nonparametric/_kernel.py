@@ -21,8 +21,13 @@ from jaxrel.models._poisson import Poisson
 from jaxrel.models._process import Process, slope
 from jaxrel.objectives._objective import Objective
 
-# The leave-one-out likelihood has several maxima, so the search begins from a grid.
-_STARTS = [(start,) for start in np.linspace(-6.0, 1.0, 11)]
+# The coordinate is log(1 + 1/bandwidth), so that a kernel as good as flat is a near face. The
+# leave-one-out likelihood has several maxima, so the search begins from a grid.
+_CHART = Chart(
+    (Axis(1e-4, 14.0, ("bound", "wall")),),
+    lambda point, _: {"bandwidth": 1 / jnp.expm1(point[0])},
+    [(start,) for start in np.logaddexp(0, np.linspace(-1.0, 6.0, 11))],
+)
 
 
 def kernel_model(
@@ -56,11 +61,15 @@ def _model(
 
     found_by.__doc__ = cdf.__doc__
     domains = {"faults": Positive(), "bandwidth": Positive(unit=None if log_time else "time")}
-    chart = Chart(
-        (Axis(-14.0, 8.0, ("wall", "bound")),), lambda z, _: {"bandwidth": jnp.exp(z[0])}, _STARTS
-    )
     return Model(
-        name, domains, found_by, Smoothed, "faults", chart, _objective=LeaveOneOut(adaptive), **more
+        name,
+        domains,
+        found_by,
+        Smoothed,
+        "faults",
+        _CHART,
+        _objective=LeaveOneOut(adaptive),
+        **more,
     )
 
 
