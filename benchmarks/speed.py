@@ -7,6 +7,7 @@ Each section runs in a process of its own, held to one core unless it says other
 
 import os
 import resource
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -159,6 +160,10 @@ def kernels():
         print(f"{name} on sys5: {seconds:.0f} s, peak {peak_gb():.2f} GB")
 
 
+def littlewood():
+    runpy.run_path(str(Path(__file__).with_name("littlewood_study.py")), run_name="__main__")
+
+
 def child(*arguments, cores=CORES, **environment):
     def run():
         return subprocess.run(
@@ -224,7 +229,8 @@ def million():
 
 ONE_CORE = [times, counts, floor, surpyval, single, scaling, inference, backtest]
 SECTIONS = {
-    section.__name__: section for section in [*ONE_CORE, kernels, two_cores, start_up, million]
+    section.__name__: section
+    for section in [*ONE_CORE, littlewood, kernels, two_cores, start_up, million]
 }
 
 if __name__ == "__main__":

@@ -100,10 +100,6 @@ def phase_type(phases: int) -> Model:
     ]
     domains = dict.fromkeys(alphas, NonNegative()) | dict.fromkeys(rates, Positive(unit="1/time"))
     name, chart = f"phase-type-{count}", Chart(axes, to_params, starts, rugged=True)
-    return dataclasses.replace(
-        nhpp(**domains)(share),
-        name=name,
-        _token=name,
-        _custom_chart=chart,
-        _cost=len(_NODES) * count**3,
-    )  # type: ignore[arg-type]
+    model = nhpp(**domains)(share)  # type: ignore[arg-type]
+    cost = len(_NODES) * count**3
+    return dataclasses.replace(model, name=name, _token=name, _custom_chart=chart, _cost=cost)
