@@ -229,12 +229,23 @@ def _workbook(raw: bytes, wanted: Sequence[str], sheet: str | int | None) -> Tab
     filled = [title for title, rows in pages.items() if any(any(row) for row in rows)]
     if isinstance(sheet, int) and 0 <= sheet < len(pages):
         sheet = list(pages)[sheet]
+    notes = []
     if sheet is None and len(filled) > 1:
-        raise DataError(f"It has several sheets: {', '.join(filled)}. Choose one with --sheet.")
+        known = [title for title in filled if _has_known_header(pages[title], wanted)]
+        if len(known) != 1:
+            raise DataError(f"It has several sheets: {', '.join(filled)}. Choose one with --sheet.")
+        sheet, notes = known[0], [f"sheet {known[0]}, the only one with known column names"]
     title = (filled or list(pages))[0] if sheet is None else sheet
     if title not in pages:
         raise DataError(unknown("sheet", title, pages))
-    return from_rows(enumerate(pages[title], 1), wanted)
+    table = from_rows(enumerate(pages[title], 1), wanted)
+    table.notes += notes
+    return table
+
+
+def _has_known_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> bool:
+    top = [["" if cell is None else str(cell).strip() for cell in row] for row in rows[:50]]
+    return header_place(top, wanted)[1] > 0
 
 
 def _parquet(raw: bytes) -> Table:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -80,6 +81,10 @@ def grouped(table: Table, by: str, options: Options) -> Batch:
 
     place = table.find(by)
     codes, labels = pandas.factorize(table.columns[place], use_na_sentinel=False)
+    # An accent can be one character or two, and no reader could tell the labels apart.
+    composed = [unicodedata.normalize("NFC", v) if isinstance(v, str) else v for v in labels]
+    merged, labels = pandas.factorize(np.array(composed, dtype=object), use_na_sentinel=False)
+    codes = merged[codes]
     order = np.argsort(codes, kind="stable")
     rest = table.without(place)
     rest.notes = []

@@ -111,7 +111,14 @@ def test_the_gate_and_the_reports_keys(run):
     assert run("report", "sys1", *JM, "--target", "0.0002", "--gate")[0] == 3
     status, out, _ = run("report", "sys1", *JM, "--target", "0.001", "--gate", "--json")
     keys = "source failures end start_date level horizon mission target trend model faults_model answers target_met covariates verdict warnings models"
-    assert (status, list(json.loads(out))) == (0, keys.split())
+    result = json.loads(out)
+    assert (status, list(result)) == (0, keys.split())
+    assert list(result["trend"]) == ["verdict", "laplace", "p_value"]
+    assert list(result["answers"]["time_to_target"]) == ["estimate", "low", "high"]
+    answers = "remaining_faults intensity failures_in_horizon time_to_target"
+    assert list(result["answers"]) == answers.split()
+    row = "model status loglik aic bic log_score u_distance predictions left_out impossible remaining_faults"
+    assert list(result["models"][0]) == row.split()
 
 
 def test_a_tracker_is_answered_in_dates(run, tmp_path):
@@ -122,7 +129,9 @@ def test_a_tracker_is_answered_in_dates(run, tmp_path):
 
 def test_models_are_listed(run):
     assert "goel-okumoto(faults, rate), for times or counts" in run("models")[1]
-    assert json.loads(run("models", "--json")[1])[0]["params"] == ["faults", "rate"]
+    first = json.loads(run("models", "--json")[1])[0]
+    assert list(first) == ["name", "params", "data", "aliases", "summary"]
+    assert first["params"] == ["faults", "rate"]
 
 
 def test_help_does_not_import_jax():

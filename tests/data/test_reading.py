@@ -120,10 +120,10 @@ def test_a_tracker_is_filtered_and_counted_and_says_so():
 def test_workbooks_parquet_and_frames(tmp_path):
     frame = pd.DataFrame({"time": [1, 2, 3], "count": [4, 0, 1]})
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
-        pd.DataFrame({"note": ["x"]}).to_excel(book, sheet_name="About")
+        pd.DataFrame({"gap": [3]}).to_excel(book, sheet_name="Old")
         frame.to_excel(book, sheet_name="Log", startrow=2, index=False)
     frame.to_parquet(tmp_path / "a.parquet")
-    with pytest.raises(jr.DataError, match=r"About, Log.*--sheet"):
+    with pytest.raises(jr.DataError, match=r"Old, Log.*--sheet"):
         jr.read(tmp_path / "a.xlsx")
     assert jr.read(tmp_path / "a.xlsx", sheet="Log") == COUNTS
     assert (
@@ -139,6 +139,21 @@ def test_workbooks_parquet_and_frames(tmp_path):
 def test_too_many_rows_are_refused():
     with pytest.raises(jr.DataError, match="limit is 10,000,000"):
         read(b"gap\n" + b"1\n" * (_table.MOST_ROWS + 1000))
+
+
+def test_a_workbooks_only_sheet_of_data_is_found(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "log.xlsx") as book:
+        pd.DataFrame({"About": ["Exported on Monday"]}).to_excel(
+            book, sheet_name="Notes", index=False
+        )
+        pd.DataFrame({"gap": [2, 5, 1]}).to_excel(book, sheet_name="Log", index=False)
+    assert jr.read(path) == TIMES
+    assert "sheet Log" in jr.read(path).source
+
+
+def test_two_encodings_of_an_accent_are_one_label():
+    batch = jr.read_many(io.StringIO("m,gap\n\xe9,2\ne\u0301,5\n\xe9,1\n"), by="m")
+    assert list(batch) == [TIMES]
 
 
 def test_groups_keep_their_names_and_their_faults():
