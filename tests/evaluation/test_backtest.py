@@ -129,8 +129,9 @@ def test_compare_drops_no_model_of_the_same_name(ntds26):
     with pytest.raises(jr.JaxrelError, match="Two are named poisson"):
         jr.compare(ntds26, ["poisson", "poisson"])
     compared = jr.compare(ntds26, {"flat": "poisson", "falling": JM})
-    assert "Recommended: falling" in str(compared)
-    left = compared.to_frame().set_index("model").remaining_faults
+    table = compared.to_frame().set_index("model")
+    assert f"Recommended: {table.log_score.idxmax()}." in str(compared)
+    left = table.remaining_faults
     assert left.to_dict() == pytest.approx({"flat": np.inf, "falling": 5.2159}, abs=5e-5)
 
 

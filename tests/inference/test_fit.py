@@ -112,7 +112,8 @@ def test_littlewood_against_the_nested_profile_and_the_known_study():
 
 @pytest.mark.parametrize(
     ("faults", "runs", "known"),
-    [(1000, 1000, [0.011, 0.008, 0.13]), (10_000, 300, [0.0008, 0.0008, 0.014])],
+    # The paper has 0.13 for the first decay, but 6,000 runs by SciPy alone give 0.161 ± 0.004.
+    [(1000, 1000, [0.011, 0.008, 0.161]), (10_000, 300, [0.0008, 0.0008, 0.014])],
 )
 def test_littlewoods_mean_squared_errors(faults, runs, known):
     truth = {"faults": faults, "rate": 1, "decay": 1}
