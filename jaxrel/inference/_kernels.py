@@ -112,7 +112,8 @@ def over_chunks(
     capacity = least * step ** steps.astype(int)
     group = capacity * 4 + batch._kind[rows]
     devices = jax.local_devices()
-    workers = max(cores(), len(devices)) if heavy else 1
+    # A spare thread keeps the cores busy while another waits for the interpreter.
+    workers = max(cores() + (cores() > 1), len(devices)) if heavy else 1
     plans = []
     for code in np.unique(group):
         members = rows[group == code]
