@@ -20,6 +20,7 @@ from .evaluation._change import change_point_test as change_point_test
 from .evaluation._compare import Comparison as Comparison
 from .evaluation._compare import compare as compare
 from .evaluation._ensemble import Ensemble as Ensemble
+from .evaluation._ensemble import EnsembleFit as EnsembleFit
 from .evaluation._predictors import Estimator as Estimator
 from .evaluation._scores import gap_errors as gap_errors
 from .evaluation._scores import holdout as holdout
@@ -55,8 +56,10 @@ from .models._wrappers import change_point as change_point
 from .models._wrappers import effort_clock as effort_clock
 from .nonparametric._kernel import kernel_model as kernel_model
 from .nonparametric._local_rate import LocalRate as LocalRate
+from .nonparametric._local_rate import LocalRateFit as LocalRateFit
 from .nonparametric._regression import Regression as Regression
 from .nonparametric._regression import RegressionFit as RegressionFit
+from .nonparametric._regression import RegressionFits as RegressionFits
 from .objectives._goldfeld_quandt import GoldfeldQuandt as GoldfeldQuandt
 from .objectives._goldfeld_quandt import goldfeld_quandt as goldfeld_quandt
 from .objectives._least_squares import LeastSquares as LeastSquares

@@ -27,7 +27,7 @@ ROOMS = [
     "cli",
 ]
 # Users get these from functions, so their constructors are private.
-RESULTS = ["Backtest", "Comparison", "CovariateSelection", "Fit", "JointFit", "Model", "NextGap", "RegressionFit", "Report", "Trend"]  # fmt: skip
+RESULTS = ["Backtest", "Comparison", "CovariateSelection", "EnsembleFit", "Fit", "JointFit", "LocalRateFit", "Model", "NextGap", "RegressionFit", "RegressionFits", "Report", "Trend"]  # fmt: skip
 
 
 def surface():

@@ -59,7 +59,11 @@ def _parquet(path: Path, pieces: Iterable[Piece]) -> None:
     import pyarrow
     import pyarrow.parquet
 
-    tables = map(pyarrow.table, pieces)
+    # The one column that can be wholly missing in a piece would have no type there.
+    tables = (
+        pyarrow.table(piece | {"failures": pyarrow.array(piece["failures"], "int64")})
+        for piece in pieces
+    )
     first = next(tables)
     with pyarrow.parquet.ParquetWriter(path, first.schema) as file:
         file.write_table(first)

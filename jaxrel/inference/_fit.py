@@ -300,13 +300,14 @@ class Fit(Forecasts, Tabular):
     def _columns(self) -> dict[str, Array]:
         batch, many = self._estimates.batch, Fit(self._estimates)
         criteria = ("aic", "aicc", "bic") if self._estimates.recipe.maximises_likelihood else ()
+        invalid = batch._errors.astype(bool)
         return {
             "model": np.full(len(batch), self.model.name),
             "status": many.status.astype(str),
             **many.params,
             **{name: getattr(many, name) for name in ("loglik", *criteria)},
-            "failures": batch.failures,
-            "end": np.where(batch._errors.astype(bool), np.nan, batch.end),
+            "failures": np.ma.array(batch.failures, mask=invalid),
+            "end": np.where(invalid, np.nan, batch.end),
             "message": many.message,
         }
 

@@ -89,6 +89,8 @@ def test_batch_writes_each_format(run, tmp_path):
     assert [row["module"] for row in rows] == ["'=1+1", "007", "NA", "broken"]
     assert (rows[3]["status"], rows[0]["faults"]) == ("not-estimable", rows[2]["faults"])
     assert "row 32" in rows[3]["message"]
+    assert (rows[0]["failures"].isdigit(), rows[3]["failures"]) == (True, "")
+    assert list(pd.read_parquet("o.parquet").failures.isna()) == [False, False, False, True]
     assert (
         json.loads((tmp_path / "o.json").read_text())[0]["module"]
         == pd.read_parquet("o.parquet").module[0]
