@@ -101,6 +101,18 @@ def test_the_ensemble_is_a_distribution_with_no_holes():
     )
 
 
+def test_the_ensemble_allows_for_the_error_in_a_rate(ntds26):
+    # With one observation behind them, all the members hold the same gamma law of the rate.
+    ensemble = jr.Ensemble(["poisson"])
+    gap = jr.fit(ensemble, jr.FailureTimes([3.0])).next_gap()
+    assert gap.log_density([0, 4, 50]) == pytest.approx(stats.lomax(1, scale=3).logpdf([0, 4, 50]))
+    tested = jr.backtest(ensemble, jr.FailureCounts([9, 7]), start=1)
+    assert tested.log_density("ensemble") == pytest.approx([stats.nbinom(9, 1 / 2).logpmf(7)])
+    gap = jr.fit(jr.Ensemble(["poisson", "goel-okumoto"]), ntds26).next_gap()
+    area = integrate.fixed_quad(lambda x: np.exp(gap.log_density(x)), 0, 60, n=40)[0]
+    assert area == pytest.approx(gap.cdf(60))
+
+
 def test_the_ensemble_waits_for_a_horizon_to_pass(ntds26):
     changed = jr.FailureTimes([*ntds26.times[:16], *np.linspace(100, 250, 60)])
     one, other = (

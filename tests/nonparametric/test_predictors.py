@@ -86,3 +86,25 @@ def test_the_bandwidth_is_the_best_on_a_dense_grid(model, law, log, ntds26):
     best, faults = score(fit.params["bandwidth"])
     assert fit.params["faults"] == pytest.approx(faults)
     assert best >= max(score(width)[0] for width in np.geomspace(0.05, 2000, 300)) - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("model", "law"),
+    [
+        ("kernel-gaussian", stats.norm),
+        ("kernel-adaptive", stats.norm),
+        ("kernel-folded", stats.halfnorm),
+    ],
+)
+def test_a_kernels_forecasts_are_sums_over_the_failures(model, law, ntds26):
+    fit, times = jr.fit(model, ntds26), ntds26.times
+    each, widths = fit.params["faults"] / 26, fit.params["bandwidth"]
+    if model == "kernel-adaptive":
+        pilot = stats.norm(times, 1.06 * times.std() * 26**-0.2).pdf(times[:, None]).sum(axis=1)
+        widths = widths * np.sqrt(stats.gmean(pilot) / pilot)
+    kernels = law(times, widths)
+    assert fit.remaining_faults() == pytest.approx(each * kernels.sf(250).sum())
+    assert fit.intensity(260) == pytest.approx(each * kernels.pdf(260).sum())
+    assert fit.expected_failures(30) == pytest.approx(
+        each * (kernels.cdf(280) - kernels.cdf(250)).sum()
+    )
