@@ -10,7 +10,8 @@ from jaxrel.models._process import Moment, Process, Spread, slope
 from jaxrel.models._special import log_falling
 
 _STEPS = 24
-_LOG_GAPS = np.arange(-16.0, 12.0, 0.4)  # trapezoid nodes, about the average gap
+_LOG_STEP = 0.3
+_LOG_GAPS = np.arange(-16.0, 12.0, _LOG_STEP)  # trapezoid nodes, about the average gap
 
 
 class Markov(Process):
@@ -48,8 +49,9 @@ class Markov(Process):
         since = Moment(series.last, series.failures, series.last)
         return jnp.log(past + self.exposure(since, series.end - series.last))
 
-    def pace(self, t: Array, seen: Array) -> Array:
-        """The rate at which failures come on average, in a given state."""
+    def pace(self, since: Moment, wait: Array, seen: Array) -> Array:
+        """The rate at which failures come on average after ``wait``, were ``seen`` behind."""
+        t = since.time + wait
         return jnp.maximum(self.hazard(Moment(t, seen, t)), 0.0)
 
     def count(self, since: Moment, wait: Array) -> Spread:
@@ -58,9 +60,10 @@ class Markov(Process):
         step = jnp.log1p(wait / unit) / _STEPS
 
         def change(u: Array, state: Array) -> Array:
-            t, (mean, variance) = since.time + unit * jnp.expm1(u), state
+            passed, (mean, variance) = unit * jnp.expm1(u), state
             (rate, fall), (_, bend) = slope(
-                lambda seen: slope(lambda seen: self.pace(t, seen), seen), since.seen + mean
+                lambda seen: slope(lambda seen: self.pace(since, passed, seen), seen),
+                since.seen + mean,
             )
             rate = jnp.maximum(rate + bend * variance / 2, 0.0)
             return unit * jnp.exp(u) * jnp.stack([rate, rate + 2 * fall * variance])
@@ -73,7 +76,8 @@ class Markov(Process):
             return jnp.maximum(state + step * jnp.array([1, 2, 2, 1]) @ stages / 6, 0.0)
 
         mean, variance = jax.lax.fori_loop(0, _STEPS, runge_kutta, jnp.zeros(2))
-        return Spread(mean, variance, 1.0)
+        left = self.remaining() + self.series.failures - since.seen
+        return Spread(jnp.minimum(mean, jnp.maximum(left, 0.0)), variance, 1.0)
 
     def _after(self, since: Moment, wait: Array) -> Moment:
         """Where the average history stands after ``wait``."""
@@ -82,7 +86,7 @@ class Markov(Process):
 
     def intensity(self, since: Moment, wait: Array) -> Array:
         after = self._after(since, wait)
-        return jnp.where(wait > 0, self.pace(after.time, after.seen), self.hazard(since))
+        return jnp.where(wait > 0, self.pace(since, wait, after.seen), self.hazard(since))
 
     def mission_exposure(self, wait: Array, mission: Array) -> Array:
         return self.exposure(self._after(self.now, wait), mission)
@@ -157,9 +161,23 @@ class Renewing(Markov):
         return jnp.log(found * self.cumulative(self.series.end / found, (found - 1) / 2))
 
     def mean_gap(self, since: Moment) -> Array:
+        """The integral of the chance of no failure; beyond the last node, as a power law."""
         gaps = self.series.end / self.series.failures * np.exp(_LOG_GAPS)
-        exposure = jnp.maximum(self.cumulative(gaps, jnp.asarray(since.seen)[..., None]), 0.0)
-        return (gaps * jnp.exp(-exposure)).sum(axis=-1) * (_LOG_GAPS[1] - _LOG_GAPS[0])
+        each = Moment(*(jnp.asarray(field)[..., None] for field in since))
+        logs = jnp.log(gaps) - jnp.maximum(self.exposure(each, gaps), 0.0)
+        fall = jnp.nan_to_num(logs[..., -2] - logs[..., -1], nan=1.0)
+        tail = jnp.exp(logs[..., -1]) / jnp.expm1(jnp.clip(fall, 1e-9, 50.0))
+        return jnp.where(fall > 0, (jnp.exp(logs).sum(axis=-1) + tail) * _LOG_STEP, jnp.inf)
 
-    def pace(self, t: Array, seen: Array) -> Array:
-        return 1 / self.mean_gap(Moment(t, seen, t))
+    def pace(self, since: Moment, wait: Array, seen: Array) -> Array:
+        """Bartholomew's (1963) renewal density: exact at first, at length, or if hazard is flat."""
+        average = self.series.end / self.series.failures
+        wait = jnp.maximum(wait, 1e-12 * average)
+        first = jnp.maximum(self.exposure(since._replace(seen=seen), wait), 0.0)
+        hazard = jnp.maximum(self.hazard(Moment(since.time + wait, seen, since.last)), 0.0)
+        # Nodes for the integral from 0 to the wait, and then the wait itself.
+        stretched = np.exp(_LOG_GAPS) / (1 / average + 1 / wait)
+        gaps = jnp.append(1 / (1 / wait + 1 / stretched), wait)
+        fresh = jnp.maximum(self.cumulative(gaps, seen), 0.0)
+        lasts = (gaps[:-1] ** 2 / stretched * jnp.exp(-fresh[:-1])).sum() * _LOG_STEP
+        return hazard * jnp.exp(-first) + jnp.expm1(-first) * jnp.expm1(-fresh[-1]) / lasts

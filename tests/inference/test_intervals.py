@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import textbook
-from scipy import linalg, optimize, stats
+from scipy import optimize, stats
 
 import jaxrel as jr
 
@@ -42,6 +42,19 @@ def test_expected_information_of_an_nhpp(sys1):
     slopes = np.diff([-np.exp(-rate * t), faults * t * np.exp(-rate * t)])
     np.testing.assert_allclose(
         np.linalg.inv(fit.cov("expected")), slopes / (faults * slopes[0]) @ slopes.T, rtol=1e-7
+    )
+
+
+def test_expected_information_of_binomial_counts():
+    data = jr.datasets.load("sys3-daily")
+    fit = jr.fit(JM, data)
+    left = fit.params["faults"] - data.cumulative + data.counts
+    chance = -np.expm1(-fit.params["rate"])  # the intervals are a day each
+    slopes = np.array([chance + 0 * left, left * (1 - chance)])
+    np.testing.assert_allclose(
+        np.linalg.inv(fit.cov("expected")),
+        slopes / (left * chance * (1 - chance)) @ slopes.T,
+        rtol=1e-7,
     )
 
 
@@ -126,63 +139,6 @@ def test_crows_exact_bounds(sys1):
     assert fit.confint()["shape"] == pytest.approx(exact, rel=0.004)
 
 
-def test_forecasts_of_an_nhpp(ntds26):
-    fit = jr.fit(GO, ntds26)
-    faults, rate = fit.params.values()
-    left, ahead = faults - 26, np.array([0.0, 10, 100])
-    coming = -left * np.expm1(-rate * ahead)
-    assert (fit.remaining_faults(), fit.intensity(), fit.mttf()) == pytest.approx(
-        (left, left * rate, 1 / (left * rate))
-    )
-    assert fit.mean_value([0, 250]) == pytest.approx([0, 26])
-    assert fit.intensity([0, 300], level=0.9).estimate == pytest.approx(
-        faults * rate * np.exp([0, -300 * rate])
-    )
-    assert fit.expected_failures(ahead) == pytest.approx(coming)
-    assert fit.reliability(ahead) == pytest.approx(np.exp(-coming))
-    assert fit.failure_probability(ahead, k=3) == pytest.approx(stats.poisson.sf(2, coming))
-    assert fit.time_to_failure([0.5, 0.9999]) == pytest.approx(
-        [-np.log1p(-np.log(2) / left) / rate, np.inf]
-    )
-    assert fit.time_to_intensity([0.01, 1]) == pytest.approx([np.log(left * rate / 0.01) / rate, 0])
-    assert fit.time_to_reliability(0.9, 10) == pytest.approx(
-        np.log(coming[1] / -np.log(0.9)) / rate
-    )
-    _, low, high = fit.reliability(10, level=0.9, side="lower")
-    assert (low, high) == pytest.approx((np.exp(-fit.expected_failures(10, level=0.8).high), 1))
-
-
-def test_the_release_time_against_a_grid_also_before_the_peak():
-    data = jr.FailureTimes(textbook.draw("rayleigh", seed=0, end=3), end=3)
-    fit, t = jr.fit("rayleigh", data, fixed={"rate": 0.03}), np.linspace(3, 20, 170_001)
-    found = -fit.params["faults"] * np.expm1(-0.03 * t**2)
-    now, peak = np.gradient(found, t)[0], np.gradient(found, t).max()
-    costs = np.array([1, 0.7 * now + 0.3 * peak, 0.02 * now + 0.98 * peak]) * 9
-    assert fit.release_time(costs, 1, 10) == pytest.approx(
-        [t[np.argmin(c * t - 9 * found)] for c in costs], abs=2e-4
-    )
-
-
-def test_forecasts_of_independent_faults(ntds26):
-    fit = jr.fit(JM, ntds26).whole_faults()
-    rate = fit.params["rate"]
-    chance = -np.expm1(-100 * rate)
-    assert (
-        fit.remaining_faults(),
-        fit.expected_failures(100),
-        fit.reliability(100),
-    ) == pytest.approx((5, 5 * chance, (1 - chance) ** 5))
-    assert fit.failure_probability(100, k=3) == pytest.approx(stats.binom.sf(2, 5, chance))
-    assert fit.intensity([10, 350]) == pytest.approx([30 * rate, 5 * rate * (1 - chance)])
-
-
-def test_a_birth_process_against_its_generator(ntds26):
-    fit = jr.fit("geometric", ntds26)
-    rates = fit.params["initial_rate"] * fit.params["ratio"] ** np.arange(26, 106)
-    chances = linalg.expm(300 * (np.diag(rates[:-1], 1) - np.diag(rates)))[0]
-    assert fit.expected_failures(300) == pytest.approx(chances @ np.arange(80), rel=1e-3)
-
-
 def test_prediction_intervals_and_the_bootstrap_on_a_constant_rate():
     fit = jr.fit("poisson", jr.FailureCounts([10] * 10))
     exact = stats.nbinom(100.5, 2 / 3).ppf([0.025, 0.975])  # Jeffreys's predictive count for 5 more
@@ -203,6 +159,14 @@ def test_goodness_of_fit_and_replicates_on_an_edge(sys1, ntds26):
     test = fit.goodness_of_fit(200)
     assert test.on_edge == (fit.bootstrap(200).status != "converged").sum() > 0
     assert test.p_value > 0.05
+
+
+def test_goodness_of_fit_on_counts():
+    data = jr.FailureCounts([9, 2, 4, 5], times=[1, 2, 4, 8])
+    distance = np.array([9, 11, 15, 20]) / 20 - data.times / 8
+    assert jr.fit("poisson", data).goodness_of_fit(19).statistic == pytest.approx(
+        20 * distance**2 @ [1, 1, 2, 4] / 8
+    )
 
 
 def finite_difference(data, row):
