@@ -64,6 +64,13 @@ def test_known_relative_errors():
         ] == pytest.approx(expected, abs=6e-4)
 
 
+def test_errors_relative_to_the_prediction_and_on_held_out_gaps(ntds26):
+    assert jr.gap_errors([2, 6], [4, 2])["mmer"] == pytest.approx((2 / 4 + 4 / 2) / 2)
+    assert jr.holdout("poisson", ntds26, 20)["mse_testing"] == pytest.approx(
+        np.mean((ntds26.gaps[20:] - ntds26.gaps[:20].mean()) ** 2)
+    )
+
+
 def test_nothing_is_hidden():
     data = jr.FailureTimes.from_gaps([1, 2, 4, 30, 400, 0, 9])
     row = jr.backtest(JM, data, start=1).to_frame().iloc[0]
@@ -111,6 +118,17 @@ def test_the_ensemble_allows_for_the_error_in_a_rate(ntds26):
     gap = jr.fit(jr.Ensemble(["poisson", "goel-okumoto"]), ntds26).next_gap()
     area = integrate.fixed_quad(lambda x: np.exp(gap.log_density(x)), 0, 60, n=40)[0]
     assert area == pytest.approx(gap.cdf(60))
+
+
+def test_the_ensemble_weighs_its_members_by_bayess_rule():
+    gaps, discounts = np.array([1.0, 2, 9, 30]), np.array([[1], [3 / 4], [15 / 16], [63 / 64]])
+    belief = np.full(4, 1 / 4)
+    for seen in range(1, 4):
+        ages = discounts ** np.arange(seen)[::-1]
+        belief *= stats.lomax(ages.sum(axis=1), scale=ages @ gaps[:seen]).pdf(gaps[seen])
+        belief = (seen * belief / belief.sum() + 1 / 4) / (seen + 1)
+    fit = jr.fit(jr.Ensemble(["poisson"]), jr.FailureTimes.from_gaps(gaps))
+    assert list(fit.weights.values()) == pytest.approx(belief)
 
 
 def test_the_ensemble_waits_for_a_horizon_to_pass(ntds26):

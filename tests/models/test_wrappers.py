@@ -123,6 +123,7 @@ def test_a_change_point_is_found_and_tested():
     assert test.fit.aic == pytest.approx(
         6 - 2 * stats.poisson.logpmf(data.counts, [10] * 6 + [2] * 6).sum()
     )
+    assert test.statistic == pytest.approx(2 * (60 * np.log(10 / 6) + 12 * np.log(2 / 6)))
     assert test.p_value == 1 / 40
     assert (
         jr.change_point_test(

@@ -56,6 +56,13 @@ def test_a_density_integrates_to_its_distribution(name, sys1):
     assert (area, gap.cdf(gap.quantile(0.6))) == pytest.approx((0.6, 0.6), abs=1e-5)
 
 
+@pytest.mark.parametrize("name", ["least-squares", "rank-log"])
+def test_a_regression_allows_for_the_wait_so_far(name, ntds26):
+    fresh, waited = (jr.fit(name, jr.FailureTimes(ntds26.times, end)) for end in (250, 258))
+    before, after = 1 - fresh.next_gap().cdf([8, 13])
+    assert waited.next_gap().cdf(5) == pytest.approx(1 - after / before)
+
+
 def test_local_rate():
     fit = jr.fit(jr.LocalRate(0.5), jr.FailureTimes.from_gaps([4, 2, 1], end=8))
     assert fit.params["rate"] == pytest.approx(1.75 / (1 + 1 + 1 + 1))

@@ -125,6 +125,12 @@ def test_cumulative_counts_against_scipy():
     ) == pytest.approx(best, rel=1e-5)
 
 
+def test_optimal_weights_on_counts_are_one_over_the_mean():
+    data = jr.FailureCounts([9, 2, 4, 5], times=[1, 2, 4, 8])
+    fit = jr.fit("poisson", data, objective=jr.LeastSquares("optimal"))
+    assert fit.params["rate"] == pytest.approx(data.cumulative.sum() / data.times.sum())
+
+
 def test_the_asymptotic_solution_predicts_the_mean_gap(ntds26):
     fit = jr.fit(JM, ntds26, objective=jr.LeastSquares(), fixed={"faults": np.inf})
     assert (fit.status, fit.next_gap().mean) == ("at-limit", pytest.approx(250 / 26))
