@@ -72,10 +72,8 @@ def _path(key: str, device: Any) -> Path:
 def _build() -> str:
     """All else that compiled code depends on: our source, JAX's version and the processor."""
     digest = hashlib.sha256()
-    package = Path(__file__).parents[1]
-    for room in ("data", "solvers", "models", "objectives", "inference", "nonparametric"):
-        for source in sorted((package / room).glob("*.py")):
-            digest.update(source.read_bytes())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
     processor = platform.machine() + platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))

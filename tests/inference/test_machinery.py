@@ -1,10 +1,12 @@
 """Compilation, the cache, devices and Dask."""
 
 import os
+import shutil
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import distributed
 import jax.numpy as jnp
@@ -67,6 +69,16 @@ def test_a_changed_model_gets_no_stale_code(cache):
             lambda t, a, k=factor: k * a * t
         )
         assert jr.fit(model, jr.FailureTimes([1, 2, 6])).params["a"] == pytest.approx(0.5 / factor)
+
+
+def test_a_change_to_any_of_our_source_gets_no_stale_code(tmp_path, monkeypatch):
+    copy = shutil.copytree(Path(jr.__file__).parent, tmp_path / "jaxrel")
+    monkeypatch.setattr(_cache, "__file__", str(copy / "inference" / "_cache.py"))
+    keys = [_cache._build.__wrapped__()]
+    for source in copy.rglob("*.py"):
+        source.write_bytes(source.read_bytes() + b"\n")
+        keys.append(_cache._build.__wrapped__())
+    assert len(set(keys)) == len(keys) > 1
 
 
 def test_devices_share_a_batch_and_no_setting_changes():
