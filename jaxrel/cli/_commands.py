@@ -103,11 +103,8 @@ def _fit_file(
     file: str, by: str, options: Options, estimator: Estimator, cluster: Any = None
 ) -> Iterator[Piece]:
     for series in stream(file, by, options):
-        columns = {
-            name: column.tolist()
-            for name, column in estimator._fit(series, cluster=cluster)._columns().items()
-        }
-        yield {f"{by}_label" if by in columns else by: series.labels.tolist(), **columns}
+        columns = estimator._fit(series, cluster=cluster)._columns()
+        yield {f"{by}_label" if by in columns else by: series.labels, **columns}
 
 
 def _fit_whole_file(*job: Any) -> list[Piece]:

@@ -8,8 +8,9 @@ from typing import Any
 
 from jaxrel._errors import JaxrelError
 from jaxrel._files import replacing, to_json
+from jaxrel._typing import Array
 
-Piece = dict[str, list[Any]]
+Piece = dict[str, Array]  # an array keeps its type even where all of it is missing
 
 
 def writer(path: str) -> Callable[[Iterable[Piece]], None]:
@@ -28,7 +29,7 @@ def _records(pieces: Iterable[Piece]) -> Iterator[tuple[int, dict[str, Any]]]:
     return enumerate(
         dict(zip(piece, row, strict=True))
         for piece in pieces
-        for row in zip(*piece.values(), strict=True)
+        for row in zip(*(column.tolist() for column in piece.values()), strict=True)
     )
 
 
@@ -59,11 +60,7 @@ def _parquet(path: Path, pieces: Iterable[Piece]) -> None:
     import pyarrow
     import pyarrow.parquet
 
-    # The one column that can be wholly missing in a piece would have no type there.
-    tables = (
-        pyarrow.table(piece | {"failures": pyarrow.array(piece["failures"], "int64")})
-        for piece in pieces
-    )
+    tables = map(pyarrow.table, pieces)
     first = next(tables)
     with pyarrow.parquet.ParquetWriter(path, first.schema) as file:
         file.write_table(first)
