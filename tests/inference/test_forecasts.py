@@ -63,6 +63,10 @@ def test_a_birth_process_against_its_generator(ntds26):
     rates = fit.params["initial_rate"] * fit.params["ratio"] ** np.arange(26, 106)
     chances = linalg.expm(300 * (np.diag(rates[:-1], 1) - np.diag(rates)))[0]
     assert fit.expected_failures(300) == pytest.approx(chances @ np.arange(80), rel=1e-3)
+    # The count's law is matched by its mean and variance alone.
+    assert [fit.failure_probability(300, k=k) for k in (5, 12)] == pytest.approx(
+        [chances[5:].sum(), chances[12:].sum()], abs=0.005
+    )
 
 
 def test_a_later_mission_averages_over_the_faults_then_left(ntds26):
@@ -75,16 +79,6 @@ def test_a_later_mission_averages_over_the_faults_then_left(ntds26):
     assert fit.reliability(20, after=150) == pytest.approx(reliability(150))
     assert fit.time_to_reliability(0.9, 20) == pytest.approx(
         optimize.brentq(lambda after: reliability(after) - 0.9, 0, 1e4)
-    )
-
-
-def test_the_spread_of_a_birth_process_against_its_generator(ntds26):
-    fit = jr.fit("geometric", ntds26)
-    rates = fit.params["initial_rate"] * fit.params["ratio"] ** np.arange(26, 106)
-    chances = linalg.expm(300 * (np.diag(rates[:-1], 1) - np.diag(rates)))[0]
-    # The count's law is matched by its mean and variance alone.
-    assert [fit.failure_probability(300, k=k) for k in (5, 12)] == pytest.approx(
-        [chances[5:].sum(), chances[12:].sum()], abs=0.005
     )
 
 
