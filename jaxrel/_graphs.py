@@ -81,6 +81,16 @@ def _identity(equation: core.JaxprEqn, operands: list[Atom]) -> object:
     return object() if equation.effects else key
 
 
+def without_derivatives(function: Callable[[jax.Array], jax.Array], example: object) -> Callable:
+    """The same function, with all that it closes over held constant.
+
+    Stopping the gradient of its result is not enough: its loops would still carry derivatives.
+    """
+    traced = jax.make_jaxpr(function)(example)
+    held = jax.lax.stop_gradient(traced.consts)
+    return lambda x: jax.core.eval_jaxpr(traced.jaxpr, held, jax.lax.stop_gradient(x))[0]
+
+
 def fingerprint(function: Callable[..., object], *example: object) -> str:
     """A digest of what a function computes now, with the values of whatever it refers to."""
     digest = hashlib.sha256()

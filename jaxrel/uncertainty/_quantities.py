@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import fingerprint
+from jaxrel._graphs import fingerprint, without_derivatives
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array, Params, Scalar
 from jaxrel.models._domains import Faults, MeanFaults, Real
@@ -163,10 +164,12 @@ def _wait(
         value = measure(process, jnp.where(u > -SPAN, process.series.end * jnp.exp(u), 0.0))
         return jnp.where(value < 1e150, (value - target) / (value + target), jnp.sign(value))
 
+    probe = without_derivatives(lambda u: excess(process, u), jnp.zeros(()))
+
     def halve(index: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high, low_excess, high_excess = state
         u = jnp.where(index == 0, low, jnp.where(index == 1, high, (low + high) / 2))
-        value = jax.lax.stop_gradient(excess(process, u))
+        value = probe(u)
         unmet = (u, high, value, high_excess)
         met = (low, u, low_excess, value)
         return jax.tree.map(lambda a, b: jnp.where(value > 0, a, b), unmet, met)
@@ -200,7 +203,7 @@ def _release(process: Process, rate: Array) -> Array:
     """Testing pays while failures come faster than ``rate``, or will once a peak has been climbed."""
     logs = jnp.concatenate([jnp.array([-SPAN]), jnp.linspace(-6.0, 6.0, 49)])
     waits = process.series.end * jnp.exp(logs)
-    intensities = jax.vmap(lambda wait: _future_intensity(process, wait))(waits)
+    intensities = without_derivatives(jax.vmap(partial(_future_intensity, process)), waits)(waits)
     peak = jnp.argmax(jnp.where(jnp.isnan(intensities), 0.0, intensities))
     log_wait = _wait(process, _future_intensity, rate, logs[peak])
     wait = jax.lax.stop_gradient(process.series.end * jnp.exp(log_wait))
