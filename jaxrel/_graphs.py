@@ -14,6 +14,8 @@ import jax
 import numpy as np
 from jax.extend import core
 
+from jaxrel._typing import Array
+
 Tree = TypeVar("Tree")
 Atom = core.Var | core.Literal
 
@@ -81,7 +83,9 @@ def _identity(equation: core.JaxprEqn, operands: list[Atom]) -> object:
     return object() if equation.effects else key
 
 
-def without_derivatives(function: Callable[[jax.Array], jax.Array], example: object) -> Callable:
+def without_derivatives(
+    function: Callable[[Array], Array], example: object
+) -> Callable[[Array], Array]:
     """The same function, with all that it closes over held constant.
 
     Stopping the gradient of its result is not enough: its loops would still carry derivatives.

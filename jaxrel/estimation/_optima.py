@@ -8,6 +8,7 @@ from jaxrel._status import CODES, Status
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._given_starts import coordinates
 from jaxrel.estimation._problem import NEARER, Problem, box_of, in_the_limit, on_faces, toward_limit
+from jaxrel.estimation._ridges import with_drift_on_ridge
 from jaxrel.estimation._search import Search
 from jaxrel.estimation._status_rules import REASONS, judge, screen
 from jaxrel.models._model import ModelSpec
@@ -53,7 +54,9 @@ def solve(
         given = np.zeros((len(pins), 0, len(which)))
         if starts is not None and len(pins):
             given = coordinates(problem, chunk, which, starts[..., which])
-        solution = search(problem, chunk, which, box_of(problem.axes, pins), given)
+        box = box_of(problem.axes, pins)
+        solution = search(problem, chunk, which, box, given)
+        solution = with_drift_on_ridge(problem, chunk, which, box, solution)
         put(optima, which, _interpret(problem, chunk, which, solution, np.isnan(pins)))
     return optima
 

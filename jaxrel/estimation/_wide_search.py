@@ -4,6 +4,7 @@ Many starts take a few Newton steps side by side, and the best go on to the end.
 examined, since such a formula often has its best fit on a ridge that rounding error cuts short.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import jax
@@ -11,16 +12,16 @@ import numpy as np
 
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._problem import Problem, on_faces
+from jaxrel.estimation._ridges import FLAT, explore, toward_end
 from jaxrel.estimation._search import merit
 from jaxrel.models._domains import Axis
-from jaxrel.solvers._linalg import eigh, restrict
+from jaxrel.solvers._linalg import apply, eigh, restrict
 from jaxrel.solvers._newton import Box, Solution, minimize, put, take
 
 _STARTS = (1, 12, 48, 128, 256, 384)  # by the number of coordinates
 _FIRST_STEPS, _MORE_STEPS = 8, 80
 _LANES = 100_000  # starts held in memory
 _SAME = 1e-3  # log-likelihoods this close belong to one optimum
-_FLAT = 1e-4  # a curvature below this is one that the data do not feel
 _SPENT = 1e-4  # a search that gains less than this when it is restarted has ended
 
 
@@ -147,29 +148,30 @@ def _examined(
     remarks, limiting = np.full(len(which), "", dtype=object), np.zeros(len(which), dtype=bool)
     if not problem.axes:
         return best._replace(limiting=limiting, remark=remarks)
-    point, drift = np.asarray(best.point), np.array(best.drift)
+    point, drift = np.array(best.point), np.array(best.drift)
     here = problem.evaluate(chunk, which, point)[0]
     free = (box.lower < box.upper) & ~on_faces(problem.axes, point, "bound", "limit")
     curvatures, directions = map(np.asarray, eigh(restrict(np.nan_to_num(here.hessian), free)))
-    flattest = np.take_along_axis(
-        directions, np.abs(curvatures).argmin(axis=0)[None, None], axis=0
-    )[0]
+    # Of all the directions that the data do not feel, a limit lies in the one that leads outward.
+    unfelt = np.abs(curvatures) <= np.maximum(np.abs(curvatures).min(axis=0), FLAT / 10)
+    reach = np.where(unfelt, apply(directions, point * free) + 1e-9, 0.0)
+    outward = (directions * reach[:, None]).sum(axis=0)
+    drift = np.where(unfelt.sum(axis=0) > 1, 0.0, drift)
     ended = best.stationary & np.isfinite(best.value)
-    flat = ended & ((np.abs(curvatures).min(axis=0) < _FLAT) | ~best.definite | drift.any(axis=0))
+    flat = ended & (
+        (np.abs(curvatures).min(axis=0) < FLAT) | ~best.definite | best.drift.any(axis=0)
+    )
     if (rows := np.flatnonzero(flat)).size:
-        onward, names = _along(
-            problem,
-            chunk,
-            which[rows],
-            point[:, rows],
-            flattest[:, rows],
-            np.asarray(best.value)[rows],
-        )
-        exact = np.abs(curvatures).min(axis=0)[rows] < _FLAT / 10
-        drift[:, rows] = np.where(drift[:, rows].any(axis=0) | ~exact, drift[:, rows], onward)
+        on_ridge = take(best, rows)
+        direction = np.where(drift.any(axis=0), drift, outward)[:, rows]
+        ridge = explore(problem, chunk, which[rows], take(box, rows), on_ridge, direction)
+        moved = toward_end(on_ridge, ridge)
+        is_limit = np.asarray(moved.drift.any(axis=0))
+        exact = on_ridge.drift.any(axis=0) | (np.abs(curvatures).min(axis=0)[rows] < FLAT / 10)
+        put((point, drift), rows[exact], take((moved.point, moved.drift), exact))
         limiting[rows] = True
-        for row, moving, is_limit in zip(rows, names, np.any(onward, axis=0).tolist(), strict=True):
-            remarks[row] = _flat_words(moving, is_limit or bool(drift[:, row].any()))
+        names = _moving(problem, chunk, which[rows], ridge.next_point)
+        remarks[rows] = list(map(_flat_words, names, is_limit))
     if problem.model.redundant:
         tied = flat & ~drift.any(axis=0) & (box.lower < box.upper).all(axis=0)
         limiting[tied] = False
@@ -189,33 +191,15 @@ def _examined(
             f"{remarks[row]} The starts disagree: only one reached this optimum, and the next is "
             f'{rivals[row]:.2g} lower. Try search="thorough".'
         ).strip()
-    return best._replace(drift=drift, limiting=limiting, remark=remarks)
+    return best._replace(point=point, drift=drift, limiting=limiting, remark=remarks)
 
 
-def _along(
-    problem: Problem,
-    chunk: Chunk,
-    which: np.ndarray,
-    point: np.ndarray,
-    direction: np.ndarray,
-    value: np.ndarray,
-) -> tuple[np.ndarray, list[list[str]]]:
-    """Look both ways along a flat direction: the way that leads to a limit, and what moves on it."""
-    direction = direction / np.abs(direction).max(axis=0)
-    direction = np.where(np.abs(direction) < 1e-3, 0.0, direction)
-    steps = np.array([-1, 1])[:, None] * [0.5, 3, 8, 20]
-    probes = point[:, None] + direction[:, None] * steps.reshape(-1, 1)
-    found, extra = problem.evaluate(
-        chunk, np.tile(which, steps.size), probes.reshape(len(point), -1)
-    )
-    back, forth = (np.reshape(found.value, (*steps.shape, -1)) > value + _SAME).any(axis=1)
-    before, after = extra[1:].reshape(-1, *steps.shape, len(which))[:, :, 0].swapaxes(0, 1)
-    moves = np.abs(after - before) > 0.02 * (np.abs(after) + np.abs(before))
-    names = [
-        [name for name, moved in zip(problem.model.domains, column, strict=True) if moved]
-        for column in moves.T
-    ]
-    return direction * (1.0 * back - forth), names
+def _moving(problem: Problem, chunk: Chunk, which: np.ndarray, ends: np.ndarray) -> list[list[str]]:
+    """The parameters that differ between two points, given as (coordinate, point, series)."""
+    params = problem.values(chunk, np.tile(which, 2), ends.reshape(len(ends), -1))[1][1:]
+    before, after = params.reshape(-1, 2, len(which)).swapaxes(0, 1)
+    moves = np.abs(after - before) > 0.04 * (np.abs(after) + np.abs(before))
+    return [list(itertools.compress(problem.model.domains, column)) for column in moves.T]
 
 
 def _flat_words(names: list[str], is_limit: bool) -> str:
