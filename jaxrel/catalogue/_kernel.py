@@ -84,8 +84,8 @@ class Smoothed(Poisson):
 
     def found_by(self, t: Array, rows: Rows) -> Array:
         """The distribution function of the kernel on each of ``rows``."""
-        widths = self.arguments["bandwidth"] * (1.0 if rows.weights is None else rows.weights)
-        return self.model.function(t, rows.stop, widths)
+        factors = 1.0 if rows.weights is None else jnp.where(rows.weights > 0, rows.weights, 1.0)
+        return self.model.function(t, rows.stop, self.arguments["bandwidth"] * factors)
 
     def density(self, t: Array, rows: Rows) -> Array:
         return slope(lambda t: self.found_by(t[..., None], rows), t)[1]
@@ -146,7 +146,8 @@ class LeaveOneOut(Loss):
                     own.seen[:, None] == rows.seen, 0.0, process.density(own.stop, rows)
                 )
             )
-            return jnp.log(jnp.where(own.seen >= skipped, others, 1.0))
+            # Padding has no density either, and its log would make reverse-mode derivatives NaN.
+            return jnp.log(jnp.where((own.seen >= skipped) & (own.stop <= series.end), others, 1.0))
 
         def outside_own_gap(rows: Rows) -> Array:
             own = process.found_by(rows.stop, rows) - process.found_by(rows.start, rows)

@@ -51,7 +51,7 @@ class Problem:
 
     @property
     def rugged(self) -> bool:
-        """Whether local optima are so common that every start is worth implicit_optimum."""
+        """Whether local optima are so common that every start is worth following."""
         return self.model.chart.rugged or self.loss.rugged
 
     def solved(self, point: Array, series: Series) -> tuple[Array, Process]:
@@ -59,17 +59,18 @@ class Problem:
 
         A typed formula's loss is NaN where rounding error shows in it, and steep where it is invalid.
         """
-        loss, process = self._solved(point, series)
+        loss, process = self.unguarded(point, series)
         if not self.model.typed:
             return loss, process
         held, data = jax.lax.stop_gradient((jnp.asarray(point), series))
-        error = jnp.abs(jittered(lambda x: jnp.asarray(self._solved(x, data)[0]), held) - loss)
+        error = jnp.abs(jittered(lambda x: jnp.asarray(self.unguarded(x, data)[0]), held) - loss)
         trusted = error < _MOST_JITTER + 1e-8 * jnp.abs(loss)
         return jnp.where(
             trusted, loss + _STEEP * series.magnitude * process.violation(), jnp.nan
         ), process
 
-    def _solved(self, point: Array, series: Series) -> tuple[Array, Process]:
+    def unguarded(self, point: Array, series: Series) -> tuple[Array, Process]:
+        """The same, whatever its rounding error or validity."""
         if not self.concentrated:
             process = self.model.process_at(point, series)
             return self.loss.of(process), process

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxrel._errors import ModelError
 from jaxrel._precision import double_precision
 from jaxrel._status import CODES, Status
-from jaxrel._typing import Array, Params
+from jaxrel._typing import Array, Params, Scalar
 from jaxrel.catalogue._names import find_model, find_parametric
 from jaxrel.data._checks import traced
 from jaxrel.data._flat import kind_of
@@ -146,32 +146,19 @@ def _judged(problem: Problem, series: Series, best: Solution, params: Array) -> 
     return jnp.where(sound, verdict.params, jnp.nan)[:, 0]
 
 
-def implicit_optimum(problem: Problem, point: Array, free: Array, series: Series) -> Array:
-    """An optimum, with the derivative in the data that keeps it one: −H⁻¹ ∂gradient/∂data."""
-    point, held = jax.lax.stop_gradient((point, series))
-    hessian = differentiate(lambda z: (problem.solved(z, held)[0], None), point)[0].hessian
-    gradient = jnp.where(free, jax.jacfwd(lambda z: problem.solved(z, series)[0])(point), 0.0)
+def implicit_optimum(
+    problem: Problem, point: Array, free: Array, series: Series, flat: Scalar = 0.0
+) -> Array:
+    """An optimum, with the derivative in the data that keeps it one: −H⁻¹ ∂gradient/∂data.
+
+    It stays put in any direction whose curvature is no more than ``flat``.
+    """
+    at, held = jax.lax.stop_gradient((point, series))
+    hessian = differentiate(lambda z: (problem.unguarded(z, held)[0], None), at)[0].hessian
+    gradient = jnp.where(free, jax.jacfwd(lambda z: problem.unguarded(z, series)[0])(point), 0.0)
     curvatures, axes = eigh(restrict(hessian, free), lapack=False)
-    change = apply(axes, gradient - jax.lax.stop_gradient(gradient)) / curvatures
-    return point - apply(axes.T, change)
-
-
-def influence(problem: Problem, series: Series, point: Array, free: Array) -> Array:
-    """The derivative of each parameter in each gap or count."""
-    series = series._replace(span=ABSENT)
-
-    def params(change: Array) -> Array:
-        change = jnp.where(series.valid, change, 0.0)
-        if series.counts is not None:
-            moved = series.with_counts(series.counts + change)
-        else:
-            moved = series._replace(
-                edges=series.edges.at[1:].add(change.cumsum()), end=series.end + change.sum()
-            )
-        process = problem.model.process_at(implicit_optimum(problem, point, free > 0, moved), moved)
-        return jnp.stack(list(process.params().values()))
-
-    return jax.jacrev(params)(jnp.zeros(series.capacity))
+    give = jnp.where(jnp.abs(curvatures) > flat, 1 / curvatures, 0.0)
+    return point - apply(axes.T, apply(axes, gradient - jax.lax.stop_gradient(gradient)) * give)
 
 
 @functools.lru_cache(maxsize=64)

@@ -21,9 +21,7 @@ from jaxrel.data._histories import Batch, history_at
 from jaxrel.estimation._driver import scan_limits, with_whole_faults
 from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._plans import planned
-from jaxrel.estimation._problem import box_of
 from jaxrel.estimation._reweighting import fitted_rows
-from jaxrel.estimation._traced import influence
 from jaxrel.models._model import Model, loads_in_double
 from jaxrel.objectives._goldfeld_quandt import GoldfeldQuandt
 from jaxrel.objectives._least_squares import observed_on_host
@@ -33,6 +31,7 @@ from jaxrel.results._curve import draw_curve
 from jaxrel.results._summary import columns, criteria, message, table_of_many, table_of_one
 from jaxrel.uncertainty import _bootstrap
 from jaxrel.uncertainty._bootstrap import GoodnessOfFit
+from jaxrel.uncertainty._influence import influence
 from jaxrel.uncertainty._information import parameter_covariance
 from jaxrel.uncertainty._methods import (
     Method,
@@ -261,32 +260,15 @@ class Fit(Answers, Tabular):
     def influence(self) -> dict[str, Values]:
         """The derivative of each estimate in each gap, or each count.
 
-        Lengthening a gap delays all that follows it. An estimate on an edge stays there, and has 0.
-        A typed formula that is ``at-limit`` may have no derivative, and then has NaN.
+        Lengthening a gap delays all that follows it. An estimate that is fixed or on an edge stays
+        there, and has 0. Least-squares weights and an adaptive kernel's factors are held as they
+        are. A joint fit's shared parameters move too; like `cov`, that needs a converged fit.
         """
         self._require_whole("Influence")
-        estimates, count = self._estimates, len(self.model.domains)
-        box, (point, drift, params, *_) = (
-            box_of(estimates.model.axes, estimates.pins),
-            estimates.optima,
-        )
-        free = (point > box.lower) & (point < box.upper) & (np.abs(drift) < 0.5)
-
-        def work(chunk: Chunk) -> np.ndarray:
-            flat = chunk.run(
-                influence,
-                (estimates.problem,),
-                chunk.all,
-                point[:, chunk.rows],
-                free[:, chunk.rows],
-            )
-            stays = (np.isinf(params) | (params == 0))[:, None, chunk.rows]
-            return np.where(stays, 0.0, flat.reshape(count, -1, len(chunk.rows)))
-
-        slopes = estimates.by_row(work, (count,)).mT
-        if estimates.model.objective is not None and np.isnan(slopes[:, estimates.ok, 0]).any():
-            raise ModelError(f"The influence of these data on {self.model.name} cannot be found.")
-        return self._by_name(slopes)
+        if self._estimates.recipe.coupling:
+            self._require(Wald())
+        with np.errstate(all="ignore"):
+            return self._by_name(influence(self._estimates).mT)
 
     def whole_faults(self) -> Fit:
         """The best fit whose ``faults`` is a whole number, for a model that counts its faults.
