@@ -1,0 +1,42 @@
+"""A fit that runs off along a curved ridge answers as the model that lies at the ridge's end."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import jaxrel as jr
+
+
+def best(loglik, start):
+    options = {"xatol": 1e-9, "fatol": 1e-12}
+    return optimize.minimize(lambda x: -loglik(x), start, method="Nelder-Mead", options=options).x
+
+
+def test_two_phases_end_as_a_constant_rate_and_an_early_burst():
+    times = np.sort(np.random.default_rng(0).uniform(0, 50, 40))
+    end = 1.05 * times[-1]
+
+    def intensity(logs, t):
+        steady, burst, decay = np.exp(logs)
+        return steady + burst * decay * np.exp(-decay * t)
+
+    def loglik(logs):
+        steady, burst, decay = np.exp(logs)
+        return np.log(intensity(logs, times)).sum() - steady * end + burst * np.expm1(-decay * end)
+
+    logs, fit = best(loglik, [0, 1, 0]), jr.fit("phase-type-2", jr.FailureTimes(times, end))
+    assert (fit.status, fit.params["faults"]) == ("at-limit", np.inf)
+    assert fit.params["rate_2"] == pytest.approx(np.exp(logs[2]), 1e-3)
+    at = np.array([0, 1, end])
+    assert fit.intensity(at) == pytest.approx(intensity(logs, at), 1e-3)
+
+
+@pytest.mark.parametrize("model", ["logit", "probit", "cloglog"])
+def test_a_link_without_growth_ends_as_a_poisson_regression(model):
+    counts = [1, 0, 2, 3, 2, 4, 3, 5, 4, 6, 5, 7]
+    hours = np.random.default_rng(0).uniform(1, 2, 12)
+    b = best(lambda b: stats.poisson.logpmf(counts, np.exp(b[0] + b[1] * hours)).sum(), [1, 0.1])
+    fit = jr.fit(model, jr.FailureCounts(counts, covariates={"hours": hours}))
+    assert (fit.status, fit.remaining_faults()) == ("at-limit", np.inf)
+    means = np.diff(fit.mean_value(np.arange(13)))
+    assert means == pytest.approx(np.exp(b[0] + b[1] * hours), 1e-3)
