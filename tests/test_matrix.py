@@ -13,10 +13,13 @@ import jax
 import numpy as np
 import optax
 import pytest
+from scipy import stats
 
 import jaxrel as jr
 from jaxrel.catalogue._names import MODELS, find_model
+from jaxrel.compute import _compile
 from jaxrel.data._flat import Kind
+from jaxrel.models._poisson import Poisson
 
 CELLS = [
     (name, kind)
@@ -84,7 +87,10 @@ EFFORT = [
 
 @pytest.fixture(scope="module")
 def cell(request):
-    return Cell(*request.param)
+    yield Cell(*request.param)
+    if request.config.getoption("--whole"):  # the code of every cell would fill the memory
+        _compile._compiled.clear()
+        jax.clear_caches()
 
 
 def is_believable(fit):
@@ -94,6 +100,10 @@ def is_believable(fit):
         assert fit.mean_value() < 1e10 * fit.data.failures
     if fit.status.ok:
         assert not np.isnan([*fit.params.values(), fit.intensity(), fit.remaining_faults()]).any()
+        assert 0 < fit.mean_value() < np.inf
+        assert (
+            fit.expected_failures(fit.data.end / 10) <= fit.remaining_faults() * (1 + 1e-6) + 1e-9
+        )
     assert fit.message
 
 
@@ -130,16 +140,28 @@ def test_a_batch_equals_its_single_fits(cell):
         is_believable(fit)
         alone = jr.fit(cell.name, data)
         assert (alone.status, alone.loglik) == (fit.status, pytest.approx(fit.loglik, nan_ok=True))
+        assert alone.intensity() == pytest.approx(fit.intensity(), 1e-3, 1e-9, nan_ok=True)
         if not (cell.spec.typed and fit.status == "at-limit"):  # a ridge has no one point
             assert alone.params == pytest.approx(fit.params, nan_ok=True)
     sound = [status.ok for status in cell.fits.status]
     assert sound[0] or sound[1]
-    if cell.spec.objective is not None:  # a kernel model refuses where it has no influence
-        return
-    sound &= ~((cell.fits.status == "at-limit") & cell.spec.typed)
     assert np.isfinite(
         [v[row, :10] for v in cell.fits.influence().values() for row in np.flatnonzero(sound)]
     ).all()
+
+
+def test_the_answers_of_a_poisson_process_give_its_likelihood(cell):
+    """In a limit too, where the answers cannot come from the parameters as they are reported."""
+    if not issubclass(cell.spec.process, Poisson) or cell.spec.objective is not None:
+        return
+    for fit in (fit for fit in cell.fits if fit.status.ok):
+        if isinstance(data := fit.data, jr.FailureCounts):
+            means = np.diff(fit.mean_value(np.r_[0, data.times]))
+            expected = stats.poisson.logpmf(data.counts, means).sum()
+        else:  # at a change point, a failure belongs to the side that is likelier
+            rates = np.maximum(*(fit.intensity(data.times * (1 + h)) for h in (-1e-10, 1e-10)))
+            expected = np.log(rates).sum() - fit.mean_value()
+        assert fit.loglik == pytest.approx(expected, abs=1e-3), (fit.status, fit.params)
 
 
 def test_other_solvers_reach_newtons_optimum(cell):

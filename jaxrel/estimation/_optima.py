@@ -7,10 +7,11 @@ import numpy as np
 from jaxrel._status import CODES, Status
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._given_starts import coordinates
+from jaxrel.estimation._mean_gaps import hidden_from_means
 from jaxrel.estimation._problem import NEARER, Problem, box_of, in_the_limit, on_faces, toward_limit
 from jaxrel.estimation._ridges import with_drift_on_ridge
 from jaxrel.estimation._search import Search
-from jaxrel.estimation._status_rules import REASONS, judge, screen
+from jaxrel.estimation._status_rules import REASONS, SAME_MEANS, judge, screen
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._objective import Loss
 from jaxrel.solvers._newton import Solution, put
@@ -48,9 +49,11 @@ def solve(
     series = chunk.series
     problem, optima = Problem.of(model, loss, series.kind), blank(model, len(chunk.rows))
     reason = screen(series, series.edges[chunk.all, series.size], np.isnan(pins).sum(axis=0))
+    pins, which = pins[problem.concentrated :], np.flatnonzero(reason == 0)
+    reason[which[hidden_from_means(problem, chunk, which, pins[:, which])]] = SAME_MEANS
     optima.reason[:] = REASONS[reason]
     if (which := np.flatnonzero(reason == 0)).size:
-        pins = pins[problem.concentrated :, which]
+        pins = pins[:, which]
         given = np.zeros((len(pins), 0, len(which)))
         if starts is not None and len(pins):
             given = coordinates(problem, chunk, which, starts[..., which])

@@ -107,6 +107,12 @@ def _repays_a_sketch(problem: Problem, series: Series) -> bool:
     )
 
 
+def own_starts(problem: Problem) -> np.ndarray:
+    """The chart's, as (coordinate, start), at the level that expects the failures seen."""
+    grid = np.array(problem.model.chart.starts, dtype=float).T
+    return np.pad(grid, [(len(problem.axes) - len(grid), 0), (0, 0)])
+
+
 def _from_starts(
     problem: Problem,
     chunk: Chunk,
@@ -120,9 +126,7 @@ def _from_starts(
     Also says where another optimum came within ``close`` of the best.
     """
     model, size = problem.model, len(which)
-    grid = np.array(model.chart.starts, dtype=float).T
-    if len(grid) < len(problem.axes):
-        grid = np.vstack([np.zeros(grid.shape[1]), grid])
+    grid = own_starts(problem)
     if model.unimodal and problem.loss.is_likelihood and problem.concentrated:
         grid = grid[:, :1]
         if size >= 8 * _PILOT and local is newton:

@@ -27,12 +27,14 @@ REASONS = np.array(
         "The likelihood has no maximum: it rises as the model collapses onto single instants.",
         "The model gives these data no finite likelihood.",
         "A failure came at time 0, where this model's intensity is zero or unbounded.",
+        "Least squares sees only the mean gaps, and other values of these parameters give the same "
+        "ones. Fit by maximum likelihood, or hold a parameter with fixed=.",
     ],
     dtype=object,
 )
 (
     _ONE_INSTANT, _FIRST_INTERVAL, _FEW_INTERVALS, _FEW_FAILURES, _NO_TIME, _NO_FAILURES, _FLAT,
-    _COLLAPSED, _NOT_FINITE, _AT_ZERO,
+    _COLLAPSED, _NOT_FINITE, _AT_ZERO, SAME_MEANS,
 ) = range(1, len(REASONS))  # fmt: skip
 
 

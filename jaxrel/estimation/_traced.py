@@ -20,6 +20,7 @@ from jaxrel.data._flat import kind_of
 from jaxrel.data._histories import History, as_history, flat_of
 from jaxrel.data._series import ABSENT, Series
 from jaxrel.estimation._problem import NEAR, NEARER, Problem, in_the_limit
+from jaxrel.estimation._search import own_starts
 from jaxrel.estimation._status_rules import judge, screen
 from jaxrel.models._model import Model, ModelSpec
 from jaxrel.models._poisson import Poisson
@@ -108,8 +109,7 @@ def _estimate(model: ModelSpec, data: History) -> Array:
         nowhere, finite = jnp.zeros(0), jnp.array(True)
         closed_form = Solution(nowhere, problem.solved(nowhere, held)[0], finite, finite, nowhere)
         return _judged(problem, held, closed_form, params(nowhere))
-    starts = np.array(model.chart.starts, dtype=float)
-    starts = np.clip(np.pad(starts, [(0, 0), (len(problem.axes) - starts.shape[1], 0)]), *box)
+    starts = np.clip(own_starts(problem).T, *box)
     found = jax.vmap(
         lambda start: minimize_traced(lambda z: problem.solved(z, held)[0], start, box)
     )(starts)

@@ -1,3 +1,4 @@
+import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
@@ -175,3 +176,27 @@ def test_a_solver_that_stops_short_is_not_believed(ntds26):
     assert np.isnan(fit.aic)
     with pytest.raises(jr.ModelError, match="not-converged"):
         fit.intensity()
+
+
+@jr.markov(scale=jr.Positive(), shape=jr.Positive(), growth=jr.Real(), clock="gap")
+def weibull_gaps(t, i, scale, shape, growth):
+    return (t / scale * jnp.exp(-growth * i)) ** shape
+
+
+@pytest.mark.parametrize("model", ["littlewood-verrall", weibull_gaps])
+def test_mean_gaps_say_nothing_of_the_spread(model, sys1):
+    fit = jr.fit(model, sys1, objective=jr.LeastSquares())
+    assert fit.status == "not-estimable"
+    assert "only the mean gaps" in fit.message
+
+
+@pytest.mark.parametrize("fixed", [{"shape": 3}, {"base": 10}, {"growth": 1}])
+def test_with_one_parameter_fixed_littlewood_verrall_is_a_line_through_the_gaps(fixed):
+    number = np.arange(1, 41)
+    gaps = np.random.default_rng(0).gamma(4, 5 + number / 4)
+    data = jr.FailureTimes.from_gaps(gaps)
+    fit = jr.fit("littlewood-verrall", data, objective=jr.LeastSquares(), fixed=fixed)
+    shape, base, growth = fit.params.values()
+    assert np.array([growth, base]) / (shape - 1) == pytest.approx(
+        np.polyfit(number, gaps, 1), 1e-5
+    )
