@@ -111,6 +111,14 @@ class Series(NamedTuple):
     def take(self, rows: np.ndarray) -> Series:
         return Series(*(ABSENT if field is None else field[rows] for field in self))
 
+    def trimmed(self) -> Series:
+        """A host batch with less padding, for code that cannot stop at the ``span``."""
+        width = 32
+        while width <= self.size.max():
+            width *= 4
+        spare = max(self.capacity - width, 0)
+        return Series(*(f if f is None or f.ndim < 2 else f[:, : f.shape[1] - spare] for f in self))
+
     def rows(self, first: Array | int = 0, count: int | None = None) -> Rows:
         count = count or self.capacity
 

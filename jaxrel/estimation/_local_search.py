@@ -31,7 +31,8 @@ def local_search_for(solver: object, objective: Objective) -> LocalSearch:
         problem: Problem, chunk: Chunk, which: np.ndarray, start: np.ndarray, box: Box, *_: object
     ) -> Solution:
         if len(start):
-            end = chunk.run(_minimize, (problem, foreign), which, start, *box)
+            short = chunk._replace(series=chunk.series.trimmed())
+            end = short.run(_minimize, (problem, foreign), which, start, *box)
             end = np.clip(np.where(np.isnan(end), start, end), *box)
             start = np.where(
                 end - box.lower < 1e-7, box.lower, np.where(box.upper - end < 1e-7, box.upper, end)

@@ -18,6 +18,8 @@ from jaxrel.solvers._newton import Box
 Function = Callable[[Array], Array]
 _FAR = 100.0  # a face beyond this is taken for no face
 _TOLERANCE = 1e-8
+# On a ridge, rounding error keeps the gradient above that, so a run of idle steps also ends a search.
+_UNCHANGED, _STALLED = 1e-10, 25
 
 
 class Foreign:
@@ -67,17 +69,27 @@ class Optax(Foreign):
             return jnp.where(jnp.isnan(value), jnp.inf, value)
 
         def iterate(carry: tuple) -> tuple:
-            count, free, state, best, least, _ = carry
+            count, free, state, best, least, last, idle, _ = carry
             value, gradient = jax.value_and_grad(loss)(free)
             move, state = optimizer.update(
                 gradient, state, free, value=value, grad=gradient, value_fn=loss
             )
             best, least = jnp.where(value <= least, free, best), jnp.minimum(value, least)
+            idle = jnp.where(jnp.abs(value - last) > _UNCHANGED, 0, idle + 1)
             going = (jnp.abs(gradient).max() > _TOLERANCE) & (jnp.abs(move).max() > 1e-13)
-            return count + 1, free + move, state, best, least, going
+            return (
+                count + 1,
+                free + move,
+                state,
+                best,
+                least,
+                value,
+                idle,
+                going & (idle < _STALLED),
+            )
 
         free = _unfolded(start, box)
-        carry = (0, free, optimizer.init(free), free, jnp.inf, True)
+        carry = (0, free, optimizer.init(free), free, jnp.inf, jnp.inf, 0, True)
         carry = jax.lax.while_loop(lambda c: c[-1] & (c[0] < self.steps), iterate, carry)
         return _folded(carry[3], box)
 
