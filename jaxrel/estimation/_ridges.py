@@ -29,6 +29,7 @@ class Ridge(NamedTuple):
 
     next_point: np.ndarray  # on the ridge, at the first distance
     is_level: np.ndarray  # the objective there is as good as at the optimum
+    is_bounded: np.ndarray  # a bound came first, so no limit lies that way
     rises: np.ndarray  # at some distance it is worse
     surely_rises: np.ndarray  # and that is no failure to find the ridge again
 
@@ -47,13 +48,15 @@ def with_drift_on_ridge(
         point, drift, value = take((found.point, found.drift, found.value), rows)
         ahead = np.hstack([point + distance * drift for distance in _DISTANCES[:2]])
         values = problem.values(chunk, np.tile(which[rows], 2), ahead)[0].reshape(2, -1)
-        doubtful[rows] = ~(values < value + _STRAIGHT).all(axis=0)
+        outside = np.clip(point + drift, *take(box, rows)) != point + drift
+        doubtful[rows] = ~(values < value + _STRAIGHT).all(axis=0) | outside.any(axis=0)
     if not (rows := np.flatnonzero(doubtful)).size:
         return found
     found = found._replace(limiting=np.zeros(len(which), dtype=bool))
     direction = np.where(drifts, found.drift, far * np.sign(found.point))[:, rows]
     ridge = explore(problem, chunk, which[rows], take(box, rows), take(found, rows), direction)
-    put(found, rows, toward_end(take(found, rows), ridge)._replace(limiting=drifts[rows]))
+    limiting = drifts[rows] & ~(ridge.is_bounded & ridge.is_level).any(axis=0)
+    put(found, rows, toward_end(take(found, rows), ridge)._replace(limiting=limiting))
     return found
 
 
@@ -68,7 +71,7 @@ def explore(
     slope = (direction / np.abs(direction).max(axis=0))[:, owner] * sign
     leads = np.arange(len(point))[:, None] == np.abs(slope).argmax(axis=0)
     held = leads | on_faces(problem.axes, point, "limit")
-    ridge = Ridge(point.copy(), *np.zeros((3, 2 * size), dtype=bool))
+    ridge = Ridge(point.copy(), *np.zeros((4, 2 * size), dtype=bool))
     lanes = np.arange(2 * size)
     steps = np.outer(np.diff(_DISTANCES, prepend=0.0), np.ones(2 * size))
     # The last step goes far enough to come all the way back from the furthest optimum.
@@ -80,6 +83,7 @@ def explore(
         rise = end.value - value[lanes]
         if count == 0:
             ridge.next_point[:], ridge.is_level[:] = end.point, rise < _LEVEL
+            ridge.is_bounded[:] = (leads & on_faces(problem.axes, end.point, "bound")).any(axis=0)
         ridge.rises[lanes] = np.isfinite(rise) & (rise > _RISEN)
         ridge.surely_rises[lanes] = ridge.rises[lanes] & end.stationary
         slope[:, lanes], point[:, lanes] = (end.point - here) / step[lanes], end.point
@@ -103,6 +107,7 @@ def toward_end(found: Solution, ridge: Ridge) -> Solution:
     goes_on, came = (is_known & ridge.is_level[side, series] for side in (way, 1 - way))
     # Where rounding error ends the ridge, the last step before the optimum serves.
     point = np.where(came & ~goes_on, behind, found.point)
+    point = np.where(goes_on & ridge.is_bounded[way, series], ahead, point)
     drift = np.where(goes_on, ahead, found.point) - point
     return found._replace(point=point, drift=drift)
 

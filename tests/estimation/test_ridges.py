@@ -40,3 +40,13 @@ def test_a_link_without_growth_ends_as_a_poisson_regression(model):
     assert (fit.status, fit.remaining_faults()) == ("at-limit", np.inf)
     means = np.diff(fit.mean_value(np.arange(13)))
     assert means == pytest.approx(np.exp(b[0] + b[1] * hours), 1e-3)
+
+
+def test_a_ridge_that_ends_at_a_bound_is_no_limit():
+    times = np.sort(np.random.default_rng(0).uniform(0, 50, 40))
+    edges = np.linspace(0, 1.05 * times[-1], 13)
+    data = jr.FailureCounts(np.histogram(times, edges)[0], edges[1:])
+    fit = jr.fit("phase-type-2", data, objective=jr.LeastSquares())
+    assert fit.status == "at-bound"
+    assert fit.params["rate_1"] == fit.params["rate_2"]
+    assert fit.remaining_faults() == pytest.approx(fit.params["faults"] - fit.mean_value())
