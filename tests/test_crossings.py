@@ -220,3 +220,32 @@ def test_reverse_mode_solvers_are_not_misled_by_padding():
     data = jr.FailureCounts([2, 5, 4, 6, 3, 1, 1, 1, 2, 0, 0, 1])
     fit = jr.fit("cox-lewis", data, solver=optax.lbfgs())
     assert fit.loglik == pytest.approx(jr.fit("goel-okumoto", data).loglik)
+
+
+def test_an_own_hazard_forecasts_to_the_last_fault(ntds26):
+    @jr.markov(ceiling=jr.Positive(), rate=jr.Positive())
+    def dwindling(t, i, ceiling, rate):
+        return rate * (ceiling - i) * t
+
+    fit = jr.fit(dwindling, ntds26, fixed={"ceiling": 32, "rate": 0.007})
+    waits = 250.0 * np.array([1, 3, 10, 100, 1e4])
+    found = stats.expon(scale=1 / 0.007).cdf(waits)
+    assert fit.expected_failures(waits) == pytest.approx(6 * found, 1e-3)
+    assert fit.failure_probability(waits, 6) == pytest.approx(found**6, abs=1e-3)
+    assert fit.time_to_failure(0.9, 6) == pytest.approx(-np.log(1 - 0.9 ** (1 / 6)) / 0.007, 1e-3)
+
+
+def test_every_fault_is_found_in_the_end_when_the_clock_restarts(ntds26):
+    fit = jr.fit("schick-wolverton", ntds26, fixed={"faults": 36, "rate": 0.0007})
+    assert fit.failure_probability([1250, 2500, 25_000], 10) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_rate_that_overflows_makes_failure_certain():
+    fit = jr.fit("cox-lewis", RISING)
+    assert (fit.reliability(1, 1e6), fit.failure_probability(1e6, 2)) == (0, 1)
+
+
+def test_phase_type_has_answers_far_in_its_tail(ntds26):
+    fit, times = jr.fit("phase-type-2", ntds26), np.geomspace(5e3, 1e6, 20)
+    assert fit.intensity(times) == pytest.approx(0, abs=1e-9)
+    assert fit.reliability(10, times) == pytest.approx(1, abs=1e-9)

@@ -72,8 +72,12 @@ class Identity(Family):
         return jnp.log(offset), jnp.log1p(-offset)
 
     def log_masses(self, anchor: Scalar, offsets: Array) -> Array:
-        masses = jnp.diff(offsets)  # log 0 would make reverse-mode derivatives NaN, even if unused
-        return jnp.where(masses == 0, -jnp.inf, jnp.log(jnp.where(masses == 0, 1.0, masses)))
+        return log_of_mass(jnp.diff(offsets))
+
+
+def log_of_mass(masses: Array) -> Array:
+    """A plain log of 0 would make reverse-mode derivatives NaN, even if it went unused."""
+    return jnp.where(masses == 0, -jnp.inf, jnp.log(jnp.where(masses == 0, 1.0, masses)))
 
 
 class Exponential(Family):

@@ -10,6 +10,7 @@ from jaxrel.models._process import CountMoments, HistoryState, Process, slope
 from jaxrel.models._special import log_falling
 
 _STEPS = 24
+_STABLE = 2.5  # the most e-folds of decay that a Runge-Kutta step can follow
 _LOG_STEP = 0.3
 _LOG_GAPS = np.arange(-16.0, 12.0, _LOG_STEP)  # trapezoid nodes, about the average gap
 
@@ -66,7 +67,10 @@ class Markov(Process):
                 since.seen + mean,
             )
             rate = jnp.maximum(rate + bend * variance / 2, 0.0)
-            return unit * jnp.exp(u) * jnp.stack([rate, rate + 2 * fall * variance])
+            # As the faults run out the equations turn stiff, so time is slowed to keep steps stable.
+            stiffness = jnp.clip(-2 * fall * unit * jnp.exp(u) * step / _STABLE, 0.0, 1e15)
+            passing = unit * jnp.exp(u) / (1 + stiffness**16) ** (1 / 16)
+            return passing * jnp.stack([rate, rate + 2 * fall * variance])
 
         def runge_kutta(index: Array, state: Array) -> Array:
             def stage(previous: Array, lead: Array) -> tuple[Array, Array]:
@@ -76,8 +80,12 @@ class Markov(Process):
             return jnp.maximum(state + step * jnp.array([1, 2, 2, 1]) @ stages / 6, 0.0)
 
         mean, variance = jax.lax.fori_loop(0, _STEPS, runge_kutta, jnp.zeros(2))
-        left = self.remaining() + self.series.failures - since.seen
-        return CountMoments(jnp.minimum(mean, jnp.maximum(left, 0.0)), variance, 1.0)
+        if not self.model.fault_count:
+            return CountMoments(mean, variance, 1.0)
+        left = jnp.maximum(self.remaining() + self.series.failures - since.seen, 0.0)
+        mean = jnp.minimum(mean, left)
+        most = mean * (left - mean) / jnp.clip(left, 1e-100, 1.0)  # Bhatia and Davis's bound
+        return CountMoments(mean, jnp.minimum(variance, most), 1.0)
 
     def _after(self, since: HistoryState, wait: Array) -> HistoryState:
         """Where the average history stands after ``wait``."""

@@ -12,7 +12,7 @@ from jaxrel.data._series import Series
 from jaxrel.models._charts import Chart
 from jaxrel.models._decorators import nhpp
 from jaxrel.models._domains import LOG, Axis, NonNegative, Positive
-from jaxrel.models._families import Identity, Share
+from jaxrel.models._families import Identity, Share, log_of_mass
 from jaxrel.models._model import Model, spec_of
 
 # The upper half of Trefethen, Weideman and Schmelzer's parabolic contour, for inverting a Laplace
@@ -44,13 +44,14 @@ class PhaseType(Identity):
 
     def log_density(self, anchor: Scalar, offset: Array) -> Array:
         t = jnp.maximum(offset, 1e-100)
-        return jnp.log(self._inverted(t, _WEIGHTS * _NODES) / t)
+        # Far in the tail only rounding error is left, of either sign.
+        return jnp.log(jnp.abs(self._inverted(t, _WEIGHTS * _NODES)) / t)
 
     def log_tails(self, anchor: Scalar, offset: Array) -> tuple[Array, Array]:
-        return super().log_tails(anchor, self._inverted(offset, _WEIGHTS))
+        return super().log_tails(anchor, jnp.minimum(self._inverted(offset, _WEIGHTS), 1.0))
 
     def log_masses(self, anchor: Scalar, offsets: Array) -> Array:
-        return super().log_masses(anchor, self._inverted(offsets, _WEIGHTS))
+        return log_of_mass(jnp.abs(jnp.diff(self._inverted(offsets, _WEIGHTS))))
 
 
 @functools.cache

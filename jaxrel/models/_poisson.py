@@ -58,7 +58,8 @@ class Poisson(Process):
         return jnp.exp(self.log_intensity(since.time + wait))
 
     def mission_exposure(self, wait: Array, mission: Array) -> Array:
-        return self.exposure(self.now._replace(time=self.series.end + wait), mission)
+        during = self.exposure(self.now._replace(time=self.series.end + wait), mission)
+        return jnp.where(jnp.isinf(self.exposure(self.now, wait)), jnp.inf, during)  # not inf - inf
 
 
 class MeanValue(Poisson):

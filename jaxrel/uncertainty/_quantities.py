@@ -137,7 +137,8 @@ def _chance(process: Process, k: int, within: Array) -> Array:
     some = -jnp.expm1(-process.exposure(process.now, within))
     if k == 1:
         return some
-    mean, variance, _ = process.count(process.now, within)
+    moments = process.count(process.now, within)[:2]
+    mean, variance = (jnp.where(moment > 1e100, 1e100, moment) for moment in moments)
     mean = mean + 1e-300
     share = jnp.minimum(1 - (variance + 1e-300) / mean, 1 - 1e-15)
     small = jnp.abs(share) < 1e-6
