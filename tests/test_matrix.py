@@ -33,7 +33,7 @@ ANSWERS = {
     "mean_value": lambda end, rate: ([0, end / 2, 2 * end],),
     "intensity": lambda end, rate: ([0, end, 2 * end],),
     "mttf": lambda end, rate: (),
-    "expected_failures": lambda end, rate: ([0, end],),
+    "expected_failures": lambda end, rate: ([0, end / 1e4, end],),
     "predict_failures": lambda end, rate: ([end / 1000, end / 2],),
     "reliability": lambda end, rate: (end / 50, [0, end]),
     "failure_probability": lambda end, rate: (end / 10, 3),
@@ -101,6 +101,9 @@ def is_believable(fit):
     if fit.status.ok:
         assert not np.isnan([*fit.params.values(), fit.intensity(), fit.remaining_faults()]).any()
         assert 0 < fit.mean_value() < np.inf
+        horizons = fit.data.end * np.array([1e-5, 1e-3, 0.1, 10, 1000])
+        assert np.isfinite(fit.expected_failures(horizons[:3])).all()
+        assert (np.diff(fit.failure_probability(horizons, 2)) > -1e-3).all()
         assert (
             fit.expected_failures(fit.data.end / 10) <= fit.remaining_faults() * (1 + 1e-6) + 1e-9
         )

@@ -14,7 +14,7 @@ from jaxrel.estimation._search import Search
 from jaxrel.estimation._status_rules import REASONS, SAME_MEANS, judge, screen
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._objective import Loss
-from jaxrel.solvers._newton import Solution, put
+from jaxrel.solvers._newton import Solution, put, take
 
 
 class Optima(NamedTuple):
@@ -81,9 +81,9 @@ def _interpret(
         if found.limiting is not None:  # so its estimates on that face cannot be put into it
             found.limiting[lost] = True
     if (open_ := np.flatnonzero((on_faces(axes, point, "limit") | (drift != 0)).any(axis=0))).size:
-        beyond = (toward_limit(axes, point, NEARER) + drift)[:, open_]
-        nearer = problem.values(chunk, which[open_], beyond)[1][1:]
-        params[:, open_] = in_the_limit(params[:, open_], nearer)
+        params[:, open_] = _limits(
+            problem, chunk, which[open_], *take((point, drift, params), open_)
+        )
     series = chunk.series
     verdict = judge(problem, found, free, params, loss, level, series.edges[which, 1])
     if problem.concentrated:
@@ -96,3 +96,21 @@ def _interpret(
             (said == "") | (found.remark == ""), said + found.remark, said + " " + found.remark
         )
     return Optima(point, drift, params, loss, code, said)
+
+
+def _limits(
+    problem: Problem, chunk: Chunk, which: np.ndarray, point: np.ndarray, drift: np.ndarray,
+    params: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """The parameters, with infinity or 0 for those that run off."""
+
+    def along(step: np.ndarray) -> np.ndarray:
+        beyond = toward_limit(problem.axes, point, NEARER) + step
+        return np.asarray(in_the_limit(params, problem.values(chunk, which, beyond)[1][1:]))
+
+    limits = along(drift)
+    # A coordinate between two bounds only settles along a ridge, and takes nothing to infinity.
+    settles = np.array([[axis.faces == ("bound", "bound")] for axis in problem.axes])
+    if not (settles * drift).any():
+        return limits
+    return np.where(limits == along(drift * ~settles), limits, params)

@@ -29,6 +29,9 @@ from jaxrel.models._model import ModelSpec
 from jaxrel.solvers._newton import Derivatives, differentiate
 from jaxrel.uncertainty._quantities import Quantity
 
+_LARGE = 1e3  # failures, or failures in a test period
+_FALLING = 0.9
+
 
 class Lanes(NamedTuple):
     """A quantity at each case of each series of a chunk."""
@@ -60,7 +63,7 @@ class Lanes(NamedTuple):
     @property
     def at_time_zero(self) -> np.ndarray:
         """The lanes whose quantity may exist only as a limit."""
-        return (self.arguments == 0).any(axis=0) & self.quantity.limit_at_zero
+        return (self.arguments == 0).any(axis=0) & self.quantity.is_rate
 
     def only(self, lanes: np.ndarray) -> Lanes:
         return self._replace(which=self.which[lanes], arguments=self.arguments[:, lanes])
@@ -75,7 +78,7 @@ class Lanes(NamedTuple):
     def derivatives(self, points: np.ndarray, margin: float = NEAR) -> Derivatives:
         """Of the quantity on its working scale."""
         arguments = self.arguments
-        if self.quantity.limit_at_zero:
+        if self.quantity.is_rate:
             arguments = np.maximum(arguments, margin**3 * self.chunk.series.end[self.which])
         static = self.estimates.model, self.quantity
         return unpack(
@@ -99,7 +102,8 @@ class Lanes(NamedTuple):
         values = toward(np.arange(len(self.which)), NEAR, 0.0)
         open_ = on_faces(axes, points[: len(axes)], "limit").any(axis=0) | drift.any(axis=0)
         if (lanes := np.flatnonzero(open_ | self.at_time_zero)).size:
-            values[lanes] = in_the_limit(values[lanes], toward(lanes, NEARER, drift[:, lanes]))
+            nearer = toward(lanes, NEARER, drift[:, lanes])
+            values[lanes] = self.only(lanes).limit(values[lanes], nearer)
         if (lanes := np.flatnonzero(np.isnan(values))).size:
             part = self.only(lanes)
             values[lanes] = part.finished(part.derivatives(points[:, lanes]).value)
@@ -107,6 +111,20 @@ class Lanes(NamedTuple):
             total = self.quantity.is_total(self.estimates.model, self.arguments)
             values[total & (points[0] > ENDLESS_LEVEL)] = np.inf
         return values
+
+    def limit(self, near: np.ndarray, nearer: np.ndarray) -> np.ndarray:
+        """The quantity's limit, from two steps toward it.
+
+        Rounding error moves a small amount too, so one must also be large, or be falling fast.
+        """
+        limit = np.asarray(in_the_limit(near, nearer))
+        if self.quantity.kind != "amount":
+            return limit
+        period = self.chunk.series.end[self.which] if self.quantity.is_rate else 1.0
+        shows = np.where(
+            limit == 0, np.abs(nearer) < _FALLING * np.abs(near), near * period > _LARGE
+        )
+        return np.where(shows | self.at_time_zero, limit, near)
 
 
 def _derivatives(

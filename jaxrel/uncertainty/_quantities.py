@@ -33,8 +33,8 @@ class Quantity:
     static: tuple[object, ...] = ()
     # Whether the last argument is a standard normal variable, for a prediction interval.
     noisy: bool = False
-    # Whether its argument is a time at 0 of which it may exist only as a limit.
-    limit_at_zero: bool = False
+    # Whether it is a rate at a time. At time 0 that may exist only as a limit.
+    is_rate: bool = False
     fingerprint: str = ""  # of a user's function
 
     @property
@@ -214,7 +214,7 @@ def _release(process: Process, rate: Array) -> Array:
 
 PARAMETER = Quantity(_parameter, "parameter")
 REMAINING = Quantity(_remaining, "faults")
-INTENSITY = Quantity(_intensity, limit_at_zero=True)
+INTENSITY = Quantity(_intensity, is_rate=True)
 MEAN_VALUE = Quantity(_mean_value)
 EXPECTED = Quantity(_expected)
 COUNT = Quantity(_count, noisy=True)

@@ -50,3 +50,22 @@ def test_a_ridge_that_ends_at_a_bound_is_no_limit():
     assert fit.status == "at-bound"
     assert fit.params["rate_1"] == fit.params["rate_2"]
     assert fit.remaining_faults() == pytest.approx(fit.params["faults"] - fit.mean_value())
+
+
+def test_a_chance_that_settles_along_a_ridge_stays_a_chance():
+    fit = jr.fit("phase-type-2", jr.FailureCounts([12, 4, 3, 3, 2, 2, 1, 1, 1, 0, 1, 0]))
+    # In the limit some faults are found at once, and the rest follow Goel-Okumoto.
+    rest = jr.fit("goel-okumoto", jr.FailureCounts(fit.data.counts[1:]))
+    assert (fit.status, fit.params["rate_2"]) == ("at-limit", np.inf)
+    assert 0 < fit.params["alpha_1"] < 1
+    assert fit.params["faults"] == pytest.approx(12 + rest.params["faults"], 1e-3)
+
+
+def test_rounding_error_in_a_limit_is_not_taken_for_infinity():
+    data = jr.FailureTimes(np.sort(np.random.default_rng(1).gamma(1.3, size=30)))
+    fit, plain = jr.fit("yamada-exponential", data), jr.fit("goel-okumoto", data)
+    assert (fit.status, fit.loglik) == ("at-limit", pytest.approx(plain.loglik, abs=1e-4))
+    horizons = data.end * np.geomspace(1e-6, 1, 13)
+    assert fit.expected_failures(horizons) == pytest.approx(
+        plain.expected_failures(horizons), abs=1e-4
+    )
