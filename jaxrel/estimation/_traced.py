@@ -55,7 +55,8 @@ def estimate(model: str | Model, data: History) -> Params:
     """The maximum-likelihood parameters, as a pure and differentiable function of the data.
 
     Derivatives come from the implicit function theorem, not from the solver's iterations. A
-    parameter in a limit is inf or 0, and all are NaN where `fit` would have no sound result.
+    parameter in a limit is inf or 0, and all are NaN where `fit` would have no sound result. They
+    may also be NaN where a typed formula is ``at-limit``, which only `fit` can follow.
 
     Examples:
         >>> print(jr.estimate("poisson", jr.FailureTimes([1, 3], end=8))["rate"].round(3))
