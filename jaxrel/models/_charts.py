@@ -29,9 +29,7 @@ class Chart:
     axes: tuple[Axis, ...]
     to_params: Callable[[Array, Series], Params]
     starts: Sequence[Sequence[float]]
-    rugged: bool = (
-        False  # whether local maxima are so common that every start is worth implicit_optimum
-    )
+    rugged: bool = False  # whether local maxima are so common that every start is worth following
 
     @classmethod
     def of(cls, domains: Mapping[str, Domain]) -> "Chart":

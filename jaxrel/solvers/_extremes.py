@@ -73,7 +73,9 @@ def _step(
         here.goal.hessian * outer(scale, scale) / length,
     )
     slope, curve = here.excess.gradient * scale, here.excess.hessian * outer(scale, scale)
-    free = ~box.blocks(here.point, np.where(multiplier > 0, multiplier, 1e9) * rise - slope)
+    # Until there is a multiplier, the goal alone decides inside the region, and the excess outside.
+    weight = np.where((multiplier > 0) | (here.excess.value > 0), multiplier, 1e9)
+    free = ~box.blocks(here.point, weight * rise - slope)
     excess = Derivatives(here.excess.value, slope, curve)
     inputs = (excess, rise, curve - multiplier * bend, radius)
     step, multiplier, settled = result = _path(*inputs, free)

@@ -214,3 +214,18 @@ def test_loglik_is_pure(x64, sys1):
         )
         bend = (expected([0.751]) - 2 * expected([0.75]) + expected([0.749])) / 1e-6
         assert jax.hessian(loglik)(0.75) == pytest.approx(bend, rel=1e-4)
+
+
+def test_an_upper_limit_is_found_when_infinity_is_only_just_ruled_out():
+    """The search overshoots to infinitely many faults there, and has to come back."""
+    gaps = np.random.default_rng(0).exponential(1 / (50 - np.arange(30)), size=(400, 30))
+
+    def profile(faults):
+        left = faults[:, None] - np.arange(30)
+        return np.log(left).sum(axis=1) - 30 * np.log((left * gaps).sum(axis=1))
+
+    fits = jr.fit_many(JM, [jr.FailureTimes.from_gaps(row) for row in gaps])
+    faults, high = np.minimum([fits.params["faults"], fits.confint()["faults"][1]], 1e12)
+    drops = (profile(faults) - profile(high))[high < 1e12]
+    assert len(drops) > 50
+    np.testing.assert_allclose(drops, DROP, atol=1e-5)
