@@ -207,8 +207,14 @@ def test_holding_a_parameter_at_its_estimate_changes_nothing(cell):
         [name] = cell.sample(fit.params)
         held = jr.fit(cell.name, fit.data, fixed={name: fit.params[name]})
         assert (held.status.ok, held.loglik) == (True, pytest.approx(fit.loglik, abs=1e-4))
-        for key, limits in fit.confint().items() if cell.spec.objective is None else ():
-            is_ordered((fit.params[key], *limits), key)
+
+
+def test_profile_limits_lie_on_either_side_of_an_interior_optimum(cell):
+    for fit in (fit for fit in cell.fits if fit.status.ok and cell.spec.objective is None):
+        for name, (low, high) in fit.confint().items():
+            is_ordered((fit.params[name], low, high), name)
+            if fit.status == "converged" and name != cell.spec.scanned:
+                assert low < fit.params[name] < high, name
 
 
 def test_saved_fits_and_a_second_process_give_the_same_numbers(cell, tmp_path):

@@ -9,14 +9,16 @@ from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._estimates import Coupling, Estimates
 from jaxrel.estimation._joint import JointProblem, Pins
 from jaxrel.estimation._problem import box_of
-from jaxrel.models._domains import LOG, Axis
+from jaxrel.models._domains import FROM_LIMIT, LOG, Axis
 from jaxrel.solvers._extremes import ProfilePoint, maximize
-from jaxrel.solvers._newton import Box, Derivatives, put, take
+from jaxrel.solvers._newton import Box, Derivatives, minimize, put, take
 from jaxrel.uncertainty._lanes import Lanes, effort
 from jaxrel.uncertainty._quantities import SPAN, Quantity
 
 # With more series than this, the others' likelihood is as good as quadratic, and is not refitted.
 _MOST_REFITTED = 100
+_MODERATE = 7.0  # e-folds, within which a formula keeps its slope and its precision
+_INSIDE = -0.01  # an excess below this is clearly within the region
 
 
 def profile_curve(
@@ -33,8 +35,12 @@ def profile_curve(
         ends = maximize(region.place, region.first(), region.box)
         if quantity.kind == "wait":
             _leave_never(region, ends)
+        if estimates.model.typed and not coupling:
+            _search_from_nearer(region, ends)
         drift = _runaway(estimates.model.axes, ends, region.box)
         extremes = lanes.values(region.in_model(every, ends.point), drift)
+        if estimates.model.typed and quantity.kind in ("parameter", "faults"):
+            extremes = np.where(_cut_short(region, ends), _range_ends(region), extremes)
         return np.stack([extremes, ends.excess.value + score**2 / 2]).reshape(*shape, -1)
 
     return estimates.each(work, shape, effort(estimates, shape[1] * shape[2]))
@@ -167,6 +173,53 @@ def _leave_never(region: _Region, ends: ProfilePoint) -> None:
     better = goals.max(axis=0) > -SPAN
     best = goals.argmax(axis=0) * len(stuck) + np.arange(len(stuck))
     put(ends, stuck[better], take(found, best[better]))
+
+
+def _nearer_box(region: _Region) -> Box:
+    """The box, with each free coordinate that is a log held to a moderate size."""
+    reach = np.full((len(region.start), 1), np.inf)
+    reach[: len(region.problem.axes)] = [
+        [_MODERATE if axis in (LOG, FROM_LIMIT) else np.inf] for axis in region.problem.axes
+    ]
+    pinned = region.box.lower == region.box.upper
+    return Box(*(np.where(pinned, side, np.clip(side, -reach, reach)) for side in region.box))
+
+
+def _search_from_nearer(region: _Region, ends: ProfilePoint) -> None:
+    """Far out on a ridge, a search finds no slope, or only rounding error.
+
+    Where the estimates lie there, it starts again from the best point that does not.
+    """
+    box = _nearer_box(region)
+    start = np.clip(region.start, *box)
+    if not (far := np.flatnonzero((start != region.start).any(axis=0))).size:
+        return
+    nearer = minimize(
+        lambda some, points: region.place(far[some], points).excess, start[:, far], take(box, far)
+    )
+    inside = np.asarray(nearer.value) < _INSIDE
+    if not (far := far[inside]).size:
+        return
+    found = region.place(far, np.asarray(nearer.point)[:, inside])
+    for limits in take((box, region.box), far):
+        found = maximize(lambda some, points: region.place(far[some], points), found, limits)
+    better = found.goal.value > ends.goal.value[far]
+    put(ends, far[better], take(found, better))
+
+
+def _cut_short(region: _Region, ends: ProfilePoint) -> np.ndarray:
+    """The searches that rounding error or a wall ended far out, with room left in the region."""
+    far = np.clip(ends.point, *_nearer_box(region)) != ends.point
+    rise = ends.goal.gradient
+    could_rise = (np.abs(rise) > 1e-9) & (far | ~region.box.blocks(ends.point, rise))
+    return far.any(axis=0) & (ends.excess.value < _INSIDE) & could_rise.any(axis=0)
+
+
+def _range_ends(region: _Region) -> np.ndarray:
+    """The least or the most that each lane's parameter, or its faults left, can be."""
+    lanes, model = region.lanes, region.problem.model
+    least = np.where(lanes.quantity.is_signed(model, lanes.arguments), -np.inf, 0.0)
+    return np.where(region.sign > 0, lanes.quantity.most(model, lanes.arguments), least)
 
 
 def _runaway(axes: tuple[Axis, ...], end: ProfilePoint, box: Box) -> np.ndarray:

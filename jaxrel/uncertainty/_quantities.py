@@ -76,6 +76,12 @@ class Quantity:
             arguments[0].astype(int)
         ]
 
+    def most(self, model: ModelSpec, arguments: np.ndarray) -> np.ndarray:
+        """The largest value that its domain allows."""
+        if self.kind != "parameter":
+            return np.array(np.inf)
+        return np.array([scale.most for scale in model.scales.values()])[arguments[0].astype(int)]
+
     def is_total(self, model: ModelSpec, arguments: np.ndarray) -> np.ndarray:
         """Whether it is a number of faults, in all or still to find."""
         if self.kind != "parameter":

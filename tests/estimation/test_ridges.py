@@ -69,3 +69,16 @@ def test_rounding_error_in_a_limit_is_not_taken_for_infinity():
     assert fit.expected_failures(horizons) == pytest.approx(
         plain.expected_failures(horizons), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("power", [1, 0.5])
+def test_intervals_in_a_limit_hold_those_of_the_model_that_lies_there(power):
+    data = jr.FailureTimes(np.sort(np.random.default_rng(1).gamma(1.3, size=30)) ** power)
+    fit, plain = jr.fit("yamada-exponential", data), jr.fit("goel-okumoto", data)
+    assert (fit.status, fit.loglik) == ("at-limit", pytest.approx(plain.loglik, abs=1e-4))
+    limits = fit.confint()
+    assert (limits["a"][1], limits["r"][0]) == (np.inf, 0)
+    for answer in ("intensity", "remaining_faults"):
+        (_, low, high), inner = (getattr(f, answer)(level=0.95) for f in (fit, plain))
+        assert low <= inner.low * 1.001
+        assert high >= inner.high * 0.999
