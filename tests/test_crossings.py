@@ -130,8 +130,6 @@ def test_whole_faults_are_still_estimated(ntds26):
     assert whole.aic == pytest.approx(4 - 2 * whole.loglik)
     assert whole.aic > fit.aic
     assert whole.remaining_faults(level=0.95) == pytest.approx((5, 0, 68.86), abs=0.2)
-    assert "91%" in fit.message
-    assert "91%" not in jr.fit(JM, jr.datasets.load("sys1")).message
 
 
 def test_limits_at_time_zero(sys1, ntds26):

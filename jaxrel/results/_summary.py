@@ -11,11 +11,6 @@ from jaxrel.estimation._estimates import Estimates
 
 _SHOWN = 10
 _ASTRONOMICAL = 1e6  # faults for each one found
-_FEW_FAILURES = 100
-_TOO_SURE = (
-    f"With fewer than {_FEW_FAILURES} failures, take the upper limit on the faults as a little too "
-    "low: in simulations with 30, a 95% interval held 91% of the time."
-)
 
 
 def message(estimates: Estimates, row: int) -> str:
@@ -38,14 +33,6 @@ def message(estimates: Estimates, row: int) -> str:
         )
     if status != Status.CONVERGED or not sentences[0]:
         sentences.append(status.advice)
-    estimated = model.fault_count not in estimates.recipe.fixed
-    if (
-        estimated
-        and np.isfinite(faults)
-        and found < _FEW_FAILURES
-        and estimates.recipe.maximises_likelihood
-    ):
-        sentences.append(_TOO_SURE)
     return " ".join(filter(None, sentences))
 
 
