@@ -9,7 +9,7 @@ from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._estimates import Coupling, Estimates
 from jaxrel.estimation._joint import JointProblem, Pins
 from jaxrel.estimation._problem import box_of
-from jaxrel.models._domains import FROM_LIMIT, LOG, Axis
+from jaxrel.models._domains import LINE, LOG, Axis
 from jaxrel.solvers._extremes import ProfilePoint, maximize
 from jaxrel.solvers._newton import Box, Derivatives, minimize, put, take
 from jaxrel.uncertainty._lanes import Lanes, effort
@@ -35,11 +35,11 @@ def profile_curve(
         ends = maximize(region.place, region.first(), region.box)
         if quantity.kind == "wait":
             _leave_never(region, ends)
-        if estimates.model.typed and not coupling:
+        if not (estimates.model.unimodal or coupling):
             _search_from_nearer(region, ends)
         drift = _runaway(estimates.model.axes, ends, region.box)
         extremes = lanes.values(region.in_model(every, ends.point), drift)
-        if estimates.model.typed and quantity.kind in ("parameter", "faults"):
+        if quantity.kind in ("parameter", "faults"):
             extremes = np.where(_cut_short(region, ends), _range_ends(region), extremes)
         return np.stack([extremes, ends.excess.value + score**2 / 2]).reshape(*shape, -1)
 
@@ -176,11 +176,11 @@ def _leave_never(region: _Region, ends: ProfilePoint) -> None:
 
 
 def _nearer_box(region: _Region) -> Box:
-    """The box, with each free coordinate that is a log held to a moderate size."""
+    """The box, with each free coordinate that has no bound held to a moderate size."""
     reach = np.full((len(region.start), 1), np.inf)
-    reach[: len(region.problem.axes)] = [
-        [_MODERATE if axis in (LOG, FROM_LIMIT) else np.inf] for axis in region.problem.axes
-    ]
+    for row, axis in enumerate(region.problem.axes):
+        if axis == LINE or LOG.upper in (axis.upper, -axis.lower):
+            reach[row] = _MODERATE
     pinned = region.box.lower == region.box.upper
     return Box(*(np.where(pinned, side, np.clip(side, -reach, reach)) for side in region.box))
 
@@ -211,7 +211,8 @@ def _cut_short(region: _Region, ends: ProfilePoint) -> np.ndarray:
     """The searches that rounding error or a wall ended far out, with room left in the region."""
     far = np.clip(ends.point, *_nearer_box(region)) != ends.point
     rise = ends.goal.gradient
-    could_rise = (np.abs(rise) > 1e-9) & (far | ~region.box.blocks(ends.point, rise))
+    is_open = (region.box.upper - region.box.lower > 1) & ~region.box.blocks(ends.point, rise)
+    could_rise = (np.abs(rise) > 1e-9) & (far | is_open)
     return far.any(axis=0) & (ends.excess.value < _INSIDE) & could_rise.any(axis=0)
 
 
