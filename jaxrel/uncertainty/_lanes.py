@@ -115,10 +115,10 @@ class Lanes(NamedTuple):
     def limit(self, near: np.ndarray, nearer: np.ndarray) -> np.ndarray:
         """The quantity's limit, from two steps toward it.
 
-        Rounding error moves a small amount too, so one must also be large, or be falling fast.
+        An amount also moves by rounding, or as it settles, so it must be large or be falling fast.
         """
         limit = np.asarray(in_the_limit(near, nearer))
-        if self.quantity.kind != "amount":
+        if self.quantity.kind not in ("amount", "faults"):
             return limit
         period = self.chunk.series.end[self.which] if self.quantity.is_rate else 1.0
         shows = np.where(
