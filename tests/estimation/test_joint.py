@@ -84,7 +84,7 @@ def test_pooled_answers_are_those_of_the_pooled_data():
 def test_a_series_interval_carries_the_shared_rates_uncertainty(
     sys1, tmp_path, monkeypatch, most_refitted
 ):
-    monkeypatch.setattr("jaxrel.uncertainty._profile._MOST_REFITTED", most_refitted)
+    monkeypatch.setattr("jaxrel.uncertainty._regions._MOST_REFITTED", most_refitted)
     young = jr.FailureTimes([300, 900, 1400, 2600, 4500, 7000], end=9000)
     joint = jr.fit_joint(GO, [sys1, young], shared=["rate"])
     joint.fits[1].save(tmp_path / "young.json")
