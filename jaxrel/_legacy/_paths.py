@@ -10,6 +10,7 @@ _MOVED = {
     "models._catalogue": ["catalogue._standard"],
     "models._charts": ["catalogue._charts"],
     "models._effort": ["catalogue._effort"],
+    "models._families": ["models._laws"],
     "models._literature": ["catalogue._literature"],
     "models._phase_type": ["catalogue._phase_type"],
     **{
@@ -37,6 +38,7 @@ _MOVED = {
 }
 _RENAMED = {
     "_Joint": "JointProblem",
+    "Family": "Law",
     "Record": "Replay",
     "Forecaster": "Answers",
     "find_model": "model_named",

@@ -200,7 +200,7 @@ def fields_of(prior: Prior) -> list[float]:
 
 
 def log_density(family: type[Prior], x: Array, fields: Array) -> Array:
-    return family._log_density(x, *fields)  # noqa: SLF001
+    return family._log_density(x, *fields)
 
 
 @np.errstate(all="ignore")

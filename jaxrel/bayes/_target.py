@@ -14,7 +14,7 @@ from jaxrel.data._flat import FlatBatch
 from jaxrel.data._series import Series
 from jaxrel.models._domains import Faults, Fraction, MeanFaults, Real, in_units
 from jaxrel.models._model import ModelSpec
-from jaxrel.objectives._likelihood import MinusLoglik
+from jaxrel.objectives._likelihood import Likelihood
 
 _OUTSIDE = 0.05  # the most of a prior that may lie outside its parameter's domain
 
@@ -37,7 +37,7 @@ class Target:
     def parts(self, series: Series, settings: Array, point: Array) -> tuple[Array, Array, Array]:
         """The log posterior up to a constant, the log-likelihood, and the parameters."""
         params, log_slope = constrained(point, settings[:, 0], settings[:, 1])
-        loglik = -MinusLoglik().of(self.model.natural.process_at(params, series))
+        loglik = -Likelihood()._loss(self.model.natural.process_at(params, series))
         prior = sum(log_density(f, params[k], settings[k, 2:]) for k, f in enumerate(self.families))
         return loglik + prior + log_slope.sum(), loglik, params
 

@@ -18,7 +18,7 @@ from jaxrel.models._domains import Axis, Positive
 from jaxrel.models._model import Model, ModelSpec
 from jaxrel.models._poisson import Poisson
 from jaxrel.models._process import Process, slope
-from jaxrel.objectives._objective import Loss
+from jaxrel.objectives._objective import Objective
 
 # The coordinate is log(1 + 1/bandwidth), so that a kernel as good as flat is a near face. The
 # leave-one-out likelihood has several maxima, so the search begins from a grid.
@@ -108,27 +108,27 @@ class Smoothed(Poisson):
 
 
 @dataclass(frozen=True)
-class LeaveOneOut(Loss):
+class LeaveOneOut(Objective):
     """Each gap's likelihood under the kernels of all the other failures.
 
     Sums run tile by tile, so no n × n array is ever held.
     """
 
     adaptive: bool = False
-    name = "leave-one-out likelihood"
-    rugged = True
+    _name = "leave-one-out likelihood"
+    _rugged = True
 
-    def concentrates(self, model: ModelSpec, kind: Kind) -> bool:
+    def _concentrates(self, model: ModelSpec, kind: Kind) -> bool:
         return True
 
-    def cost(self, sizes: np.ndarray) -> float:
+    def _cost(self, sizes: np.ndarray) -> float:
         return float(sizes.mean()) / 4
 
-    def of(self, process: Process) -> Array:
+    def _loss(self, process: Process) -> Array:
         _, events, exposure = self._sums(process)
         return exposure - events
 
-    def concentrated(self, process: Process) -> tuple[Array, Array]:
+    def _concentrated(self, process: Process) -> tuple[Array, Array]:
         count, events, exposure = self._sums(process)
         log_factor = jnp.log(count / exposure)
         return count * (1 - log_factor) - events, log_factor
@@ -161,7 +161,7 @@ class LeaveOneOut(Loss):
             series.total(outside_own_gap) * jnp.exp(log_each),
         )
 
-    def weights(self, batch: FlatBatch) -> np.ndarray | None:
+    def _row_weights(self, batch: FlatBatch) -> np.ndarray | None:
         """Abramson's factors on the bandwidth, from a Gaussian pilot with Silverman's width."""
         if not self.adaptive:
             return None

@@ -12,7 +12,7 @@ from jaxrel.data._series import Series
 from jaxrel.models._charts import Chart
 from jaxrel.models._decorators import nhpp
 from jaxrel.models._domains import LOG, Axis, NonNegative, Positive
-from jaxrel.models._families import Identity, Share, log_of_mass
+from jaxrel.models._laws import Identity, Share, log_of_mass
 from jaxrel.models._model import Model, spec_of
 
 # The upper half of Trefethen, Weideman and Schmelzer's parabolic contour, for inverting a Laplace
@@ -26,7 +26,7 @@ class PhaseType(Identity):
     """Its density comes from the transform too, which spares a third order of autodiff."""
 
     def __init__(self, chances: list[Array], rates: list[Array]) -> None:
-        self.location, self.scale = 0.0, 1.0
+        self._location, self._width = 0.0, 1.0
         self._chances, self._rates = [*chances, 1 - sum(chances)], rates
 
     def _inverted(self, t: Array, weights: Array) -> Array:
@@ -42,15 +42,15 @@ class PhaseType(Identity):
         value = (weights.real * real - weights.imag * imaginary).sum(axis=0)
         return jnp.where(self._chances[-1] > -1e-12, value, jnp.nan)
 
-    def log_density(self, anchor: Scalar, offset: Array) -> Array:
+    def _log_density(self, anchor: Scalar, offset: Array) -> Array:
         t = jnp.maximum(offset, 1e-100)
         # Far in the tail only rounding error is left, of either sign.
         return jnp.log(jnp.abs(self._inverted(t, _WEIGHTS * _NODES)) / t)
 
-    def log_tails(self, anchor: Scalar, offset: Array) -> tuple[Array, Array]:
-        return super().log_tails(anchor, jnp.minimum(self._inverted(offset, _WEIGHTS), 1.0))
+    def _log_tails(self, anchor: Scalar, offset: Array) -> tuple[Array, Array]:
+        return super()._log_tails(anchor, jnp.minimum(self._inverted(offset, _WEIGHTS), 1.0))
 
-    def log_masses(self, anchor: Scalar, offsets: Array) -> Array:
+    def _log_masses(self, anchor: Scalar, offsets: Array) -> Array:
         return log_of_mass(jnp.abs(jnp.diff(self._inverted(offsets, _WEIGHTS))))
 
 

@@ -11,8 +11,7 @@ from jaxrel.data._flat import kind_of
 from jaxrel.data._histories import History
 from jaxrel.models._decorators import markov, nhpp
 from jaxrel.models._domains import Faults, Fraction, NonNegative, Positive, Real
-from jaxrel.models._families import Share
-from jaxrel.models._laws import Exponential, Gamma, GumbelMax, GumbelMin, Logistic, Normal
+from jaxrel.models._laws import Exponential, Gamma, GumbelMax, GumbelMin, Logistic, Normal, Share
 from jaxrel.models._special import expm1_over, log1p_over
 
 RATE = Positive(unit="1/time")

@@ -54,5 +54,5 @@ def _both_ways(problem: Problem, series: Series, point: Array, params: Array) ->
     """The loss from the parameters themselves, and from the search's coordinates."""
     searched, process = problem.unguarded(point, series)
     params = jnp.where(jnp.isnan(params), jnp.stack(list(process.params().values())), params)
-    own = problem.loss.of(problem.model.natural.process_at(params, series))
+    own = problem.objective._loss(problem.model.natural.process_at(params, series))
     return jnp.stack([jnp.where(jnp.isfinite(params).all(), own, jnp.nan), searched])

@@ -23,7 +23,7 @@ from jaxrel.estimation._one_step import OneStep
 from jaxrel.estimation._optima import Optima
 from jaxrel.estimation._problem import Problem, on_faces, toward_limit
 from jaxrel.models._model import Model, ModelSpec, loads_in_double, spec_of
-from jaxrel.objectives._objective import Loss, Objective, loss_of
+from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._newton import take
 
 
@@ -64,10 +64,6 @@ class Recipe:
         starts = None if self.starts is None else self.starts[..., rows]
         return dataclasses.replace(self, fixed=fixed, coupling=coupling, starts=starts)
 
-    @functools.cached_property
-    def loss(self) -> Loss:
-        return loss_of(self.objective)
-
     @property
     def one_step(self) -> bool:
         return isinstance(self.solver, OneStep)
@@ -75,7 +71,7 @@ class Recipe:
     @property
     def method(self) -> str:
         penalised = "penalised " if getattr(self.objective, "ridge", 0) else ""
-        return "one Newton step" if self.one_step else penalised + self.loss.name
+        return "one Newton step" if self.one_step else penalised + self.objective._name
 
     @property
     def scans(self) -> bool:
@@ -85,7 +81,7 @@ class Recipe:
 
     @property
     def maximises_likelihood(self) -> bool:
-        return self.loss.is_likelihood and not self.one_step
+        return self.objective._is_likelihood and not self.one_step
 
     @functools.cached_property
     def working_model(self) -> ModelSpec:
@@ -122,7 +118,7 @@ class Estimates(Upgraded):
 
     @property
     def problem(self) -> Problem:
-        return Problem(self.model, self.recipe.loss)
+        return Problem(self.model, self.recipe.objective)
 
     @functools.cached_property
     def points(self) -> np.ndarray:

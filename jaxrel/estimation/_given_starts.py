@@ -22,7 +22,7 @@ def coordinates(
     A chart has no inverse in closed form, so this is a small least-squares problem of its own.
     """
     model, shape = problem.model, wanted.shape[1:]
-    whole = Problem(model, problem.loss)
+    whole = Problem(model, problem.objective)
     guesses = starts_for(whole, _GUESSES, np.asarray(chunk.series.end)[which])
     points = np.broadcast_to(guesses[:, :, None], (*guesses.shape[:2], *shape)).reshape(
         len(guesses), -1

@@ -23,8 +23,8 @@ def is_often_asked(recipe: Recipe, batch: FlatBatch) -> bool:
     model = recipe.working_model
     if len(batch) > 1 or not model.is_builtin or model.cost > 1 or len(model.axes) > 3:
         return False
-    _fits[key := (model.cache_key, recipe.loss.name, batch.kind[0])] += 1
-    return _fits[key] > _OFTEN and recipe.loss.is_likelihood
+    _fits[key := (model.cache_key, recipe.objective._name, batch.kind[0])] += 1
+    return _fits[key] > _OFTEN and recipe.objective._is_likelihood
 
 
 def compiled_newton(

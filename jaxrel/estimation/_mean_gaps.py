@@ -14,8 +14,8 @@ from jaxrel.data._flat import Kind
 from jaxrel.data._series import ABSENT, Series
 from jaxrel.estimation._problem import Problem, box_of, toward_limit
 from jaxrel.estimation._search import own_starts
-from jaxrel.objectives._least_squares import Squares, fitted
-from jaxrel.objectives._likelihood import MinusLoglik
+from jaxrel.objectives._least_squares import LeastSquares, fitted
+from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.solvers._linalg import eigh, restrict
 
 _DEPENDENT = 1e-7  # an eigenvalue of the slopes' correlations that is only quadrature error
@@ -29,7 +29,7 @@ def hidden_from_means(
 
     It is tried at the likeliest start, since the quadrature is poor where gaps are far too short.
     """
-    applies = isinstance(problem.loss, Squares) and problem.model.process.restarts_clock
+    applies = isinstance(problem.objective, LeastSquares) and problem.model.process.restarts_clock
     if not (applies and pins.size and chunk.series.kind == Kind.TIMES):
         return np.zeros(len(which), dtype=bool)
     grid, series = own_starts(problem), np.arange(len(which))
@@ -54,6 +54,6 @@ def _slope_products(problem: Problem, series: Series, point: Array) -> Array:
     slopes = jnp.where(series.valid[:, None], jax.jacfwd(log_means)(point), 0.0)
     too_long = (log_means(point) > jnp.log(_LONGEST * series.end)) & series.valid
     loss = jnp.where(
-        too_long.any(), jnp.inf, MinusLoglik().of(problem.model.process_at(point, series))
+        too_long.any(), jnp.inf, Likelihood()._loss(problem.model.process_at(point, series))
     )
     return jnp.append(loss, (slopes[:, None] * slopes[..., None]).sum(axis=0))

@@ -16,7 +16,7 @@ from jaxrel.estimation._optima import Optima, blank
 from jaxrel.estimation._problem import Problem
 from jaxrel.models._domains import Faults, NonNegative
 from jaxrel.models._model import ModelSpec
-from jaxrel.objectives._likelihood import MinusLoglik
+from jaxrel.objectives._likelihood import Likelihood
 
 
 @runtime_checkable
@@ -49,7 +49,7 @@ def start_table(solver: OneStep, model: ModelSpec, size: int) -> np.ndarray:
 
 def step_once(model: ModelSpec, chunk: Chunk, start: np.ndarray) -> Optima:
     """``model`` has the parameters as its coordinates."""
-    problem, optima = Problem(model, MinusLoglik()), blank(model, len(chunk.rows))
+    problem, optima = Problem(model, Likelihood()), blank(model, len(chunk.rows))
     there = problem.evaluate(chunk, chunk.all, start)[0]
     # In units of the curvature, as parameters can differ by many orders of magnitude.
     unit = np.abs(np.diagonal(there.hessian)) ** -0.5

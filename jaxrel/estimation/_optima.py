@@ -18,7 +18,7 @@ from jaxrel.estimation._ridges import with_drift_on_ridge
 from jaxrel.estimation._search import Search
 from jaxrel.estimation._status_rules import REASONS, SAME_MEANS, judge, screen
 from jaxrel.models._model import ModelSpec
-from jaxrel.objectives._objective import Loss
+from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._newton import Solution, put, take
 
 
@@ -44,7 +44,7 @@ def blank(model: ModelSpec, size: int) -> Optima:
 
 def solve(
     model: ModelSpec,
-    loss: Loss,
+    objective: Objective,
     chunk: Chunk,
     pins: np.ndarray,
     search: Search,
@@ -52,7 +52,7 @@ def solve(
 ) -> Optima:
     """Fit each series of a chunk. ``pins`` holds the coordinates that are fixed, and NaN elsewhere."""
     series = chunk.series
-    problem, optima = Problem.of(model, loss, series.kind), blank(model, len(chunk.rows))
+    problem, optima = Problem.of(model, objective, series.kind), blank(model, len(chunk.rows))
     reason = screen(series, series.edges[chunk.all, series.size], np.isnan(pins).sum(axis=0))
     pins, which = pins[problem.concentrated :], np.flatnonzero(reason == 0)
     reason[which[hidden_from_means(problem, chunk, which, pins[:, which])]] = SAME_MEANS

@@ -20,7 +20,7 @@ _APART = 0.05  # relative to a coordinate's size
 def other_optima(estimates: Estimates, chunk: Chunk, drop: float) -> tuple[np.ndarray, np.ndarray]:
     """Those within ``drop`` of each best loss, as (coordinate, optimum); and their series in the chunk."""
     recipe, rows, size = estimates.recipe, chunk.rows, len(chunk.rows)
-    problem = Problem.of(estimates.model, recipe.loss, chunk.series.kind)
+    problem = Problem.of(estimates.model, recipe.objective, chunk.series.kind)
     pins, best = (a[problem.concentrated :, rows] for a in (estimates.pins, estimates.optima.point))
     if not len(pins):
         return np.zeros((len(estimates.pins), 0)), np.zeros(0, dtype=int)

@@ -25,7 +25,7 @@ from jaxrel.data._series import ABSENT, Series
 from jaxrel.models._domains import Axis
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import Process
-from jaxrel.objectives._objective import Loss
+from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._newton import Box, Derivatives, Evaluate, differentiate, needs_reverse
 
 _STEEP = 1e4  # the penalty, for each failure seen, on a mean value that falls
@@ -36,17 +36,19 @@ class Problem:
     """If ``concentrated``, the multiplier has a closed form and is no coordinate of the search."""
 
     model: ModelSpec
-    loss: Loss
+    objective: Objective
     concentrated: bool = False
 
     @classmethod
-    def of(cls, model: ModelSpec, loss: Loss, kind: Kind) -> "Problem":
+    def of(cls, model: ModelSpec, objective: Objective, kind: Kind) -> "Problem":
         """The smallest problem that gives the fit."""
-        return cls(model, loss, bool(model.multiplier) and loss.concentrates(model, kind))
+        return cls(
+            model, objective, bool(model.multiplier) and objective._concentrates(model, kind)
+        )
 
     @functools.cached_property
     def cache_key(self) -> str:
-        return f"{self.model.cache_key} {self.loss} {self.concentrated}"
+        return f"{self.model.cache_key} {self.objective._cache_key(self.model)} {self.concentrated}"
 
     @property
     def is_builtin(self) -> bool:
@@ -59,7 +61,7 @@ class Problem:
     @property
     def rugged(self) -> bool:
         """Whether local optima are so common that every start is worth following."""
-        return self.model.chart.rugged or self.loss.rugged
+        return self.model.chart.rugged or self.objective._rugged
 
     def solved(self, point: Array, series: Series) -> tuple[Array, Process]:
         """The loss at a point, and the process there.
@@ -80,9 +82,9 @@ class Problem:
         """The same, whatever its rounding error or validity."""
         if not self.concentrated:
             process = self.model.process_at(point, series)
-            return self.loss.of(process), process
+            return self.objective._loss(process), process
         process = self.model.shape_at(point, series)
-        loss, log_factor = self.loss.concentrated(process)
+        loss, log_factor = self.objective._concentrated(process)
         return loss, process.scaled(log_factor)
 
     def evaluate(

@@ -16,7 +16,7 @@ from jaxrel.estimation._search import FromStarts, Search, newton
 from jaxrel.estimation._wide_search import WideSearch
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._likelihood import Likelihood
-from jaxrel.objectives._objective import Loss, Objective
+from jaxrel.objectives._objective import Objective
 
 Start = Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]]
 _THOROUGH = 8  # times the usual number of starts
@@ -31,9 +31,9 @@ def recipe_for(
         raise JaxrelError(
             f"An objective is Likelihood(), LeastSquares() or ModifiedScore(), not {objective!r}."
         )
-    if isinstance(model.objective, Loss):
+    if isinstance(model.objective, Objective):
         if objective not in (None, model.objective):
-            raise JaxrelError(f"{model.name} is fitted by its {model.objective.name} alone.")
+            raise JaxrelError(f"{model.name} is fitted by its {model.objective._name} alone.")
         objective = model.objective
     held = model.checked(fixed or {}, complete=False)
     for name, value in held.items():
@@ -48,7 +48,7 @@ def recipe_for(
         raise JaxrelError(
             "OneStep has its own start, and does not search; drop start= and search=."
         )
-    if recipe.one_step and (held or not recipe.loss.is_likelihood):
+    if recipe.one_step and (held or not recipe.objective._is_likelihood):
         raise JaxrelError(
             "OneStep improves every parameter on the likelihood; drop fixed= and objective=."
         )
@@ -86,12 +86,12 @@ def admit(recipe: Recipe, batch: FlatBatch, reason: np.ndarray) -> np.ndarray:
     for kind in np.unique(batch.kind[admitted]):
         same = admitted & (batch.kind == kind)
         try:
-            recipe.loss.require(recipe.model, Kind(kind))
+            recipe.objective._check_suits(recipe.model, Kind(kind))
         except ModelError as error:
             if (same == ~batch.invalid).all():
                 raise
             reason[same], admitted[same] = str(error), False
-    if not (recipe.model.process.is_poisson and recipe.loss.allows_late_start):
+    if not (recipe.model.process.is_poisson and recipe.objective._allows_late_start):
         reason[late], admitted[late] = LATE_START, False
     return np.flatnonzero(admitted)
 

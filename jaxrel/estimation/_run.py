@@ -17,7 +17,7 @@ from jaxrel.estimation._search import FromStarts
 from jaxrel.estimation._wide_search import WideSearch
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._least_squares import LeastSquares
-from jaxrel.objectives._likelihood import MinusLoglik, log_factorials
+from jaxrel.objectives._likelihood import Likelihood, log_factorials
 from jaxrel.solvers._newton import put
 
 
@@ -38,7 +38,7 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
         np.full((3, size), np.nan),
         int(batch.size.max()),
     )
-    batch = batch.with_weights(recipe.loss.weights(batch))
+    batch = batch.with_weights(recipe.objective._row_weights(batch))
     weights = np.zeros((size, longest)) if isinstance(objective, LeastSquares) else None
     start = (
         start_table(recipe.solver, recipe.model, size)
@@ -56,7 +56,7 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
 
         def search(part: Chunk, which: np.ndarray) -> Optima:
             given = None if recipe.starts is None else recipe.starts[..., part.rows]
-            return solve(model, recipe.loss, part, held[:, which], method, given)
+            return solve(model, recipe.objective, part, held[:, which], method, given)
 
         if start is not None:
             found = step_once(model, chunk, start[:, chunk.rows])
@@ -69,7 +69,7 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
         else:
             found = search(chunk, chunk.all)
         loss = found.loss
-        if not recipe.loss.is_likelihood:
+        if not recipe.objective._is_likelihood:
             loss = chunk.run(
                 _likelihood, (model,), chunk.all, toward_limit(model.axes, found.point)
             )[0]
@@ -79,7 +79,7 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
         put(optima, chunk.rows, found)
 
     repeats = max(len(model.chart.starts) / (4 if model.chart.rugged else 12), 1)
-    cost = model.cost * recipe.loss.cost(batch.size)
+    cost = model.cost * recipe.objective._cost(batch.size)
     if isinstance(method, WideSearch):
         repeats = 8 ** min(len(model.chart.axes), 4) * method.effort / 2
     over_chunks(batch, work, rows, repeats, cost, forecasts=False)
@@ -92,4 +92,4 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
 
 
 def _likelihood(model: ModelSpec, series: Series, point: Array) -> Array:
-    return MinusLoglik().of(model.process_at(point, series))
+    return Likelihood()._loss(model.process_at(point, series))

@@ -128,7 +128,7 @@ def _repays_a_sketch(problem: Problem, series: Series) -> bool:
     return bool(
         is_long
         and problem.model.process.exchangeable
-        and problem.loss.sums_failures
+        and problem.objective._sums_failures
         and problem.model.observation is None
         and series.start is None
         and series.size.sum() > (200_000 if series.kind == Kind.TIMES else 100_000)
@@ -156,7 +156,7 @@ def _from_starts(
     """
     model, size = problem.model, len(which)
     grid = own_starts(problem)
-    if model.unimodal and problem.loss.is_likelihood and problem.concentrated:
+    if model.unimodal and problem.objective._is_likelihood and problem.concentrated:
         grid = grid[:, :1]
         if size >= 8 * _PILOT and local is newton:
             return _from_pilot(problem, chunk, which, box), np.zeros(size, dtype=bool)

@@ -30,8 +30,8 @@ from jaxrel.estimation._search import own_starts
 from jaxrel.estimation._status_rules import judge, screen
 from jaxrel.models._model import Model, ModelSpec
 from jaxrel.models._shortcuts import ANY_DATA, Extent, suited_within
-from jaxrel.objectives._likelihood import MinusLoglik
-from jaxrel.objectives._objective import Loss
+from jaxrel.objectives._likelihood import Likelihood
+from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._linalg import apply, eigh, restrict
 from jaxrel.solvers._newton import Box, Solution, differentiate, minimize_traced
 
@@ -53,7 +53,7 @@ def loglik(model: str | Model, params: Mapping[str, ArrayLike], data: History) -
             raise ModelError(
                 f"{spec.name} sets its widths from the times, so those cannot be traced."
             )
-        widths = cast(Loss, spec.objective).weights(flat_of(data))
+        widths = cast(Objective, spec.objective)._row_weights(flat_of(data))
     return _call(_loglik, spec, (spec.checked(params), data, widths))
 
 
@@ -103,7 +103,7 @@ def _loglik(model: ModelSpec, arguments: tuple[Params, History, Array | None]) -
     params, data, widths = arguments
     series = Series.of(data)._replace(weights=ABSENT if widths is None else widths[0])
     point = jnp.stack([params[name] for name in model.domains])
-    value = -MinusLoglik().of(model.natural.process_at(point, series))
+    value = -Likelihood()._loss(model.natural.process_at(point, series))
     if series.counts is not None:
         value -= jax.scipy.special.gammaln(series.counts + 1).sum()
     if model.fault_count:
@@ -113,7 +113,7 @@ def _loglik(model: ModelSpec, arguments: tuple[Params, History, Array | None]) -
 
 def _estimate(model: ModelSpec, data: History) -> Array:
     series = Series.of(data)
-    problem, held = Problem.of(model, MinusLoglik(), series.kind), jax.lax.stop_gradient(series)
+    problem, held = Problem.of(model, Likelihood(), series.kind), jax.lax.stop_gradient(series)
     box, near, nearer = (
         Box(*np.array([axis.inset(*margin) for axis in problem.axes]).reshape(-1, 2).T)
         for margin in ((), (NEAR,), (NEARER,))

@@ -13,7 +13,7 @@ from jaxrel._typing import Array, Params, Scalar
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import Series
 from jaxrel.models._extrapolation import WAITS, failures_to_come
-from jaxrel.models._families import Family, Identity, Share
+from jaxrel.models._laws import Identity, Law, Share
 from jaxrel.models._process import CountMoments, Formula, HistoryState, Process, slope
 
 # Where a typed mean must not fall, in test periods.
@@ -77,7 +77,7 @@ class MeanValue(Poisson):
         value = self.evaluate(t, self.arguments)
         return value if isinstance(value, Share) else Share(Identity(), value)
 
-    def _standard(self, t: Array) -> tuple[Family, Scalar, Array, Array | Literal[False]]:
+    def _standard(self, t: Array) -> tuple[Law, Scalar, Array, Array | Literal[False]]:
         """The law, its anchor, the offsets at ``t``, and where its variable is minus infinity."""
         law, first = self.share(jnp.zeros(()))
         value = self.share(jnp.where(t > 0, t, self.series.end)).value
@@ -85,19 +85,19 @@ class MeanValue(Poisson):
             return law, 0.0, jnp.where(t > 0, value, 0.0), False
         first = jax.lax.stop_gradient(first)
         near = jax.lax.stop_gradient(
-            jnp.clip(law.location, first, self.share(self.series.end).value)
+            jnp.clip(law._location, first, self.share(self.series.end).value)
         )
         value = jnp.where(t > 0, value, jnp.where(jnp.isfinite(first), first, near))
-        anchor, offsets = (near - law.location) / law.scale, (value - near) / law.scale
+        anchor, offsets = (near - law._location) / law._width, (value - near) / law._width
         return law, anchor, offsets, (t <= 0) & ~jnp.isfinite(first)
 
     def log_intensity(self, t: Array) -> Array:
         law, anchor, offset, unbounded = self._standard(t)
         rise = slope(lambda t: self.share(t).value, self.just_before(t))[1]
         log_density = (
-            law.log_density(anchor, offset)
+            law._log_density(anchor, offset)
             + jnp.log(jnp.maximum(rise, 0.0) if self.model.is_plain_formula else rise)
-            - jnp.log(law.scale)
+            - jnp.log(law._width)
         )
         return jnp.where(unbounded, jnp.nan, log_density + self.log_factor)
 
@@ -105,7 +105,7 @@ class MeanValue(Poisson):
         law, anchor, offsets, unbounded = self._standard(edges)
         if unbounded is False:
             # Where a typed mean falls, as it may beyond the data, no failures come.
-            masses = law.log_masses(anchor, offsets)
+            masses = law._log_masses(anchor, offsets)
             return (
                 jnp.where(jnp.diff(offsets) < 0, -jnp.inf, masses) + self.log_factor
                 if self.model.is_plain_formula
@@ -113,9 +113,9 @@ class MeanValue(Poisson):
             )
         # Only the first edge can be time 0, so its stand-in need only keep the order.
         offsets = jnp.where(unbounded, offsets[1] - 1, offsets)
-        below = law.log_tails(anchor, _clear_of_zero(offsets, unbounded[0]))[0]
+        below = law._log_tails(anchor, _clear_of_zero(offsets, unbounded[0]))[0]
         return (
-            jnp.where(unbounded[:-1], below[1:], law.log_masses(anchor, offsets)) + self.log_factor
+            jnp.where(unbounded[:-1], below[1:], law._log_masses(anchor, offsets)) + self.log_factor
         )
 
     def remaining(self) -> Array:
@@ -123,7 +123,7 @@ class MeanValue(Poisson):
         law, now = self.share(end)
         if not isinstance(law, Identity):
             _, anchor, offset, _ = self._standard(end)
-            return law.log_tails(anchor, offset)[1] + self.log_factor
+            return law._log_tails(anchor, offset)[1] + self.log_factor
         may_break_down = is_numerical_method(lambda t: self.share(t).value, end)
         means = jnp.asarray(self.share(end * (1 + WAITS)).value)
         return jnp.log(failures_to_come(means, jnp.asarray(now), may_break_down)) + self.log_factor
@@ -168,10 +168,10 @@ class ShareFound(MeanValue):
 
     def _log_beyond(self, t: Array) -> Array:
         law, anchor, offset, unbounded = self._standard(t)
-        above = law.log_tails(anchor, offset)[1]
+        above = law._log_tails(anchor, offset)[1]
         if unbounded is False:
             return above + self.log_factor
-        whole = jnp.logaddexp(*law.log_tails(anchor, _clear_of_zero(offset, unbounded)))
+        whole = jnp.logaddexp(*law._log_tails(anchor, _clear_of_zero(offset, unbounded)))
         return jnp.where(unbounded, whole, above) + self.log_factor
 
     def params(self) -> Params:

@@ -12,7 +12,7 @@ from jaxrel._graphs import fingerprint
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
 from jaxrel.models._domains import Domain, Faults, Fraction, Real
-from jaxrel.models._families import Identity, Share
+from jaxrel.models._laws import Identity, Share
 from jaxrel.models._markov import Markov
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._poisson import ShareFound
@@ -49,7 +49,7 @@ class Probe:
             value = _called(model, t, seen, values)
             kinds.append(isinstance(value, Share))
             law, variable = value if isinstance(value, Share) else (Identity(), value)
-            return jnp.broadcast_to((variable - law.location) / law.scale, t.shape)
+            return jnp.broadcast_to((variable - law._location) / law._width, t.shape)
 
         def derivatives(values: Array, t: Array, seen: Array) -> tuple[Array, ...]:
             value, rise = slope(lambda t: curve(t, seen, values), t)

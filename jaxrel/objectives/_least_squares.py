@@ -14,7 +14,7 @@ from jaxrel.data._flat import Kind
 from jaxrel.data._series import Rows, Series
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import HistoryState, Process
-from jaxrel.objectives._objective import Loss, Objective
+from jaxrel.objectives._objective import Objective
 from jaxrel.objectives._weights import FROM_DATA, FROM_FIT, checked_weights
 
 
@@ -39,6 +39,9 @@ class LeastSquares(Objective):
     iterate: bool = False
     gate: float | None = None
 
+    _name = "least squares"
+    _rugged = True
+
     def __post_init__(self) -> None:
         named = self.weights if isinstance(self.weights, str) else None
         if named is not None:
@@ -52,33 +55,26 @@ class LeastSquares(Objective):
         if self.gate is not None:
             check_share("gate", self.gate)
 
-    def _loss(self) -> Loss:
-        return Squares()
+    def _cache_key(self, model: ModelSpec) -> str:
+        """The weights are data, which each series carries."""
+        return self._name
 
-
-@dataclass(frozen=True)
-class Squares(Loss):
-    """Half the weighted sum of squares, with the weights that the series carries."""
-
-    name = "least squares"
-    rugged = True
-
-    def require(self, model: ModelSpec, kind: Kind) -> None:
+    def _check_suits(self, model: ModelSpec, kind: Kind) -> None:
         if kind == Kind.MIXED:
             raise ModelError("Least squares takes times or counts, but not a mixture.")
         model.require(kind)
 
-    def of(self, process: Process) -> Array:
+    def _loss(self, process: Process) -> Array:
         return (
             process.series.total(lambda r: r.weights * (observed(r) - fitted(process, r)) ** 2) / 2
         )
 
-    def concentrates(self, model: ModelSpec, kind: Kind) -> bool:
+    def _concentrates(self, model: ModelSpec, kind: Kind) -> bool:
         if kind == Kind.TIMES:
             return not model.process.restarts_clock
         return model.process.is_poisson
 
-    def concentrated(self, process: Process) -> tuple[Array, Array]:
+    def _concentrated(self, process: Process) -> tuple[Array, Array]:
         series = process.series
         # At about the right level first, so that nothing overflows when it is squared.
         shift = jnp.log(series.failures) - process.log_size()

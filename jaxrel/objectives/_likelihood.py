@@ -16,7 +16,7 @@ from jaxrel.data._series import Series
 from jaxrel.models._markov import PerFault
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import HistoryState, Process
-from jaxrel.objectives._objective import Loss, Objective
+from jaxrel.objectives._objective import Objective
 from jaxrel.objectives._observations import observation_of, observing
 
 
@@ -31,34 +31,30 @@ class Likelihood(Objective):
 
     ridge: float = 0.0
 
+    _name = "maximum likelihood"
+    _sums_failures = True
+    _allows_late_start = True
+
     def __post_init__(self) -> None:
         check_amounts("ridge", self.ridge)
 
-    def _loss(self) -> Loss:
-        return MinusLoglik(float(self.ridge))
-
-
-@dataclass(frozen=True)
-class MinusLoglik(Loss):
-    ridge: float = 0.0
-    name = "maximum likelihood"
-    sums_failures = True
-    allows_late_start = True
-
     @property
-    def is_likelihood(self) -> bool:
+    def _is_likelihood(self) -> bool:
         return not self.ridge
+
+    def _cache_key(self, model: ModelSpec) -> str:
+        return f"likelihood {float(self.ridge)}"
 
     def _penalty(self, process: Process) -> Scalar:
         return self.ridge * process.roughness() / 2 if self.ridge else 0.0
 
-    def of(self, process: Process) -> Array:
+    def _loss(self, process: Process) -> Array:
         return -observing(process).loglik(process) + self._penalty(process)
 
-    def concentrates(self, model: ModelSpec, kind: Kind) -> bool:
+    def _concentrates(self, model: ModelSpec, kind: Kind) -> bool:
         return observation_of(model, kind).concentrates(model.process, kind)
 
-    def concentrated(self, process: Process) -> tuple[Array, Array]:
+    def _concentrated(self, process: Process) -> tuple[Array, Array]:
         loglik, log_factor = observing(process).concentrated(process)
         return -loglik + self._penalty(process), log_factor
 
@@ -71,23 +67,17 @@ class ModifiedScore(Objective):
     are the maximum of the Poisson likelihood with mean faults·F(t), which is the loss here.
     """
 
-    def _loss(self) -> Loss:
-        return PoissonOfFaults()
+    _name = "modified score"
+    _sums_failures = True
 
-
-@dataclass(frozen=True)
-class PoissonOfFaults(Loss):
-    name = "modified score"
-    sums_failures = True
-
-    def require(self, model: ModelSpec, kind: Kind) -> None:
+    def _check_suits(self, model: ModelSpec, kind: Kind) -> None:
         if not model.process.has_independent_faults or kind != Kind.TIMES:
             raise ModelError(
                 "The modified score needs failure times and a model of independent faults, "
                 "such as littlewood or jelinski-moranda."
             )
 
-    def of(self, process: Process) -> Array:
+    def _loss(self, process: Process) -> Array:
         process, series = cast(PerFault, process), process.series
         log_densities = process.total_log_fault_hazard() - process.lifetimes()
         mean = process.count(HistoryState(0.0, 0.0, 0.0), series.end).mean

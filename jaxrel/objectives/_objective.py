@@ -1,4 +1,7 @@
-"""What the engine needs of an objective."""
+"""An objective: the options that a user gives, and the loss that the engine minimises.
+
+The engine's side has private names, since the subclasses are public. `Problem` calls most of it.
+"""
 
 from typing import ClassVar
 
@@ -11,53 +14,43 @@ from jaxrel.models._process import Process
 
 
 class Objective:
-    """A way to fit, as users choose it. It holds options, and names the `Loss` that does the work."""
+    """A way to fit. Its loss is a function of a process, on the scale of a log-likelihood."""
 
-    def _loss(self) -> "Loss":
-        raise NotImplementedError
-
-
-def loss_of(objective: Objective) -> "Loss":
-    return objective._loss()  # noqa: SLF001
-
-
-class Loss(Objective):
-    """A function of a process to minimise, on the scale of a log-likelihood."""
-
-    name: ClassVar[str]
+    _name: ClassVar[str]
     # Whether local optima are so common that every start is worth following.
-    rugged: ClassVar[bool] = False
+    _rugged: ClassVar[bool] = False
     # Whether it takes from an exchangeable process only sums over the failures.
-    sums_failures: ClassVar[bool] = False
+    _sums_failures: ClassVar[bool] = False
     # Whether it holds for a Poisson process that was observed only from some age on.
-    allows_late_start: ClassVar[bool] = False
-
-    def _loss(self) -> "Loss":
-        return self
+    _allows_late_start: ClassVar[bool] = False
 
     @property
-    def is_likelihood(self) -> bool:
-        """Whether it is minus the log-likelihood, so that AIC and profile intervals hold."""
+    def _is_likelihood(self) -> bool:
+        """Whether the loss is minus the log-likelihood."""
         return False
 
-    def require(self, model: ModelSpec, kind: Kind) -> None:
+    def _cache_key(self, model: ModelSpec) -> str:
+        """Equal for two objectives only if their losses compute the same."""
+        return repr(self)
+
+    def _check_suits(self, model: ModelSpec, kind: Kind) -> None:
         model.require(kind)
 
-    def of(self, process: Process) -> Array:
+    def _loss(self, process: Process) -> Array:
         raise NotImplementedError
 
-    def concentrates(self, model: ModelSpec, kind: Kind) -> bool:
+    def _concentrates(self, model: ModelSpec, kind: Kind) -> bool:
         """Whether the best multiplier has a closed form."""
         return False
 
-    def concentrated(self, process: Process) -> tuple[Array, Array]:
+    def _concentrated(self, process: Process) -> tuple[Array, Array]:
         """The loss at the best multiplier, and the log of the factor that gives it."""
         raise NotImplementedError
 
-    def weights(self, batch: FlatBatch) -> np.ndarray | None:
+    def _row_weights(self, batch: FlatBatch) -> np.ndarray | None:
         """A row of weights for each series to carry, or None."""
         return None
 
-    def cost(self, sizes: np.ndarray) -> float:
+    def _cost(self, sizes: np.ndarray) -> float:
         """Of one observation in series of these sizes, relative to maximum likelihood."""
         return 1.0

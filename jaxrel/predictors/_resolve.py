@@ -20,7 +20,7 @@ from jaxrel.models._model import Model
 from jaxrel.nonparametric._lines import LINES
 from jaxrel.nonparametric._local_rate import LocalRate, LocalRatePredictor
 from jaxrel.nonparametric._regression import Regression, fit_regressions
-from jaxrel.objectives._objective import Objective, loss_of
+from jaxrel.objectives._objective import Objective
 from jaxrel.predictors._ensemble import EnsembleFit, combined, fit_ensemble
 from jaxrel.predictors._replay import Predictor, Replay
 from jaxrel.results._fit import Fit, estimates_of
@@ -44,7 +44,7 @@ class Estimator:
     @property
     def name(self) -> str:
         name = find_model(self.model).name
-        how = [loss_of(self.objective).name] if self.objective else []
+        how = [self.objective._name] if self.objective else []
         if isinstance(weights := getattr(self.objective, "weights", None), str):
             how.append(weights)
         how += [f"{key}={value!s}" for key, value in (self.fixed or {}).items()]

@@ -23,12 +23,11 @@ from jaxrel.estimation._optima import Optima
 from jaxrel.models._model import Model
 from jaxrel.objectives._least_squares import LeastSquares
 from jaxrel.objectives._likelihood import Likelihood, ModifiedScore
-from jaxrel.objectives._objective import loss_of
 from jaxrel.results._charts import described, in_chart
 
 FORMAT, VERSION = "jaxrel-fit", 3
 State = dict[str, Any]
-_OBJECTIVES = {loss_of(cls()).name: cls for cls in (Likelihood, LeastSquares, ModifiedScore)}
+_OBJECTIVES = {cls()._name: cls for cls in (Likelihood, LeastSquares, ModifiedScore)}
 
 
 def state_of(estimates: Estimates, single: bool) -> State:
@@ -60,7 +59,7 @@ def state_of(estimates: Estimates, single: bool) -> State:
         "version": 1,
         "model": recipe.model.name,
         "built_in": recipe.model.is_builtin,
-        "objective": {"name": recipe.loss.name, **options},
+        "objective": {"name": recipe.objective._name, **options},
         "one_step": recipe.one_step,
         "fixed": recipe.fixed,
         "single": single,

@@ -82,7 +82,7 @@ def _influence(
 def _in_joint_fit(estimates: Estimates) -> np.ndarray:
     """The covariance, which allows for the other series, times the change in this one's score."""
     problem, count = (
-        Problem(estimates.model.natural, estimates.recipe.loss),
+        Problem(estimates.model.natural, estimates.recipe.objective),
         len(estimates.model.domains),
     )
     spread = parameter_covariance(estimates, "observed")

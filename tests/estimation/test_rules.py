@@ -10,7 +10,7 @@ from jaxrel.data._flat import Kind
 from jaxrel.estimation._joint import JointProblem, coupling_of
 from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._search import merit
-from jaxrel.objectives._likelihood import MinusLoglik
+from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.solvers._newton import Solution
 
 
@@ -20,7 +20,7 @@ def test_too_few_failures_or_intervals_are_named():
 
 
 def test_a_true_maximum_is_preferred_to_a_likelihood_without_bound():
-    problem, yes = Problem.of(find_model("weibull"), MinusLoglik(), Kind.TIMES), np.ones(2, bool)
+    problem, yes = Problem.of(find_model("weibull"), Likelihood(), Kind.TIMES), np.ones(2, bool)
     found = Solution(
         np.array([[1.0, 1e5], [1.0, 1.0]]), np.array([50.0, 10.0]), yes, yes, np.zeros((2, 2))
     )
