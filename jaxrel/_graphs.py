@@ -160,10 +160,8 @@ def jittered(function: Callable[[jax.Array], jax.Array], point: jax.Array) -> ja
                 operands[0] = operands[0] * (1 + (-1) ** place * (1 + place * 0.618034 % 1) * 1e-13)
             if name == "while":
                 params = equation.params
-                first, second = (
-                    params["cond_nconsts"],
-                    params["cond_nconsts"] + params["body_nconsts"],
-                )
+                first = params["cond_nconsts"]
+                second = params["cond_nconsts"] + params["body_nconsts"]
                 goes_on = functools.partial(
                     core.jaxpr_as_fun(params["cond_jaxpr"]), *operands[:first]
                 )
@@ -198,10 +196,8 @@ def is_numerical_method(function: Callable[[jax.Array], object], example: object
 
     def found_in(jaxpr: core.Jaxpr) -> bool:
         for equation in jaxpr.eqns:
-            name, sizes = (
-                equation.primitive.name,
-                [getattr(a.aval, "size", 1) for a in equation.invars],
-            )
+            name = equation.primitive.name
+            sizes = [getattr(a.aval, "size", 1) for a in equation.invars]
             if name in ("scan", "while") or (
                 name in ("reduce_sum", "dot_general", "cumsum") and max(sizes) >= 8
             ):

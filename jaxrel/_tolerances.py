@@ -42,7 +42,7 @@ FLAT = 1e-4
 # Changes in the loss along a ridge.
 
 RIDGE_STRAIGHT = 1e-8  # a drift that loses less than this has stayed on its ridge
-RIDGE_LEVEL = 1e-4  # a point is as good as the optimum
+RIDGE_AS_GOOD = 1e-4  # a point is as good as the optimum
 RIDGE_RISEN = 1e-3  # a point is worse, so the ridge ends in that direction
 
 # When two losses are one. A plain formula may have a few millionths of rounding error, and a search
@@ -65,6 +65,6 @@ FAR_FOR_RIDGE = 12.0
 OVERFLOWING = 100.0
 # A search that gives up this far out was running to a wall.
 NEAR_A_WALL = 200.0
-# A fit whose level is above this expects a billion times the failures seen. Least squares can end
+# Above this log of their ratio, a fit expects a billion times the failures seen. Least squares can end
 # there, by fitting the last gap alone, and the total of faults then counts as infinite.
-ENDLESS_LEVEL = math.log(1e9)
+ENDLESS_LOG_RATIO = math.log(1e9)

@@ -22,6 +22,23 @@ class Upgraded:
         vars(self).update(upgraded(self, state))
 
 
+class OldModel:
+    """What the functions in 88ea4d7's pickles read from a `Model`."""
+
+    _spec: Any
+
+    @property
+    def _chart(self) -> object:
+        return self._spec.chart
+
+
+class OldDomain:
+    """What the functions in 88ea4d7's pickles call on a `Domain`."""
+
+    def _value(self: Any, coordinate: object, series: object) -> object:
+        return self._scale().value(coordinate, series)
+
+
 def upgraded(thing: object, state: State) -> State:
     """An object's pickled state, as today's code would have written it."""
     upgrade = next(

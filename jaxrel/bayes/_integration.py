@@ -129,10 +129,8 @@ def _rule(target: Target, chunk: Chunk, settings: Floats, laws: list[_Law], size
     for law in {id(law): law for law in laws}.values():
         own = np.array([each is law for each in laws])[np.arange(size) % len(laws)]
         scores = _student_points(int(own.sum()), dimensions)
-        points[:, own], shares[own] = (
-            law.mean[:, None] + np.einsum("sij,jp->ips", law.root, scores),
-            law.share,
-        )
+        points[:, own] = law.mean[:, None] + np.einsum("sij,jp->ips", law.root, scores)
+        shares[own] = law.share
     found = _evaluated(target, chunk, settings, points, shares)
     params, shear = found[2:].reshape(2, dimensions, size, series)
     points = points + shares * shear

@@ -117,22 +117,19 @@ class Posterior(Answers, Tabular):
     @property
     def params(self) -> dict[str, Values]:
         """Each parameter's median."""
-        return {name: self._shaped(row[0]) for name, row in self._quantiles([0.5]).items()}
+        return self._by_name(self._quantiles([0.5])[:, 0])
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[Values, Values]]:
         """``(low, high)`` for each parameter, with equal chances below and above."""
         check_share("level", level)
         limits = self._quantiles([(1 - level) / 2, (1 + level) / 2])
-        return {
-            name: (self._shaped(low), self._shaped(high)) for name, (low, high) in limits.items()
-        }
+        lows, highs = self._by_name(limits[:, 0]), self._by_name(limits[:, 1])
+        return {name: (lows[name], highs[name]) for name in lows}
 
     def sample(self, n: int = 1000, seed: object = 0) -> dict[str, np.ndarray]:
         """Draws of the parameters, as an array for each."""
-        points, chances = (
-            self._update.points,
-            generator(seed).random((len(self._estimates), check_whole("n", n))),
-        )
+        points = self._update.points
+        chances = generator(seed).random((len(self._estimates), check_whole("n", n)))
         running = np.nan_to_num(points.weights).cumsum(axis=0).T
         chosen = np.array(
             [
@@ -141,9 +138,7 @@ class Posterior(Answers, Tabular):
             ]
         )
         draws = np.take_along_axis(points.params.swapaxes(1, 2), chosen[None], axis=2)
-        return {
-            name: self._shaped(own) for name, own in zip(self.model.domains, draws, strict=True)
-        }
+        return dict(self._by_name(draws))
 
     def summary(self, level: float = 0.95) -> Tabular:
         """A table of each parameter's prior, median and interval."""
@@ -171,14 +166,17 @@ class Posterior(Answers, Tabular):
         """Draw a parameter's prior against its posterior; by default, the first parameter's."""
         if not self._single:
             raise JaxrelError("A plot is of one series at a time.")
-        check_choice(
-            "parameter", name := name or next(iter(self.model.domains)), self.model.domains
-        )
+        layout = self._estimates.model.layout
+        name = name or layout.entries[0]
+        check_choice("parameter", name, layout.entries)
         prior, points, ax = self._update.priors[0][name], self._update.points, axes(ax)
-        ends = [*prior.quantile([0.02, 0.98]), *self._quantiles([0.002, 0.998])[name][:, 0]]
+        ends = [
+            *prior.quantile([0.02, 0.98]),
+            *self._quantiles([0.002, 0.998])[layout.row(name), :, 0],
+        ]
         is_logged = 0 < 20 * min(ends) < max(ends)
         edges = (np.geomspace if is_logged else np.linspace)(min(ends), max(ends), 61)
-        own = points.params[list(self.model.domains).index(name), :, 0]
+        own = points.params[layout.row(name), :, 0]
         ax.stairs(
             np.histogram(own, edges, weights=points.weights[:, 0])[0],
             edges,
@@ -199,46 +197,27 @@ class Posterior(Answers, Tabular):
 
     def _table(self, level: float = 0.95) -> Table:
         title, update = f"The posterior of {self.model.name}", self._update
+        check_share("level", level)
+        figures = self._quantiles([0.5, (1 - level) / 2, (1 + level) / 2])
         if not self._single:
-            rows = np.transpose(list(self.params.values()))[:10].tolist()
+            title += f": medians, for {len(update.problem):,} series"
             return Table(
-                f"{title}: medians, for {len(update.problem):,} series",
-                list(self.params),
-                rows,
-                self.warnings[:5],
-                0,
+                title, list(update.priors[0]), figures[:, 0, :10].T.tolist(), self.warnings[:5], 0
             )
+        title += f", after {describe(history_at(self._estimates.batch, 0))}"
         rows = [
-            [
-                name,
-                f"{prior!r}{' *' * (name not in update.given)}",
-                self.params[name],
-                *self.confint(level)[name],
-            ]
-            for name, prior in update.priors[0].items()
+            [name, f"{prior!r}{' *' * (name not in update.given)}", *own[:, 0].tolist()]
+            for (name, prior), own in zip(update.priors[0].items(), figures, strict=True)
         ]
         notes = ["* A weak default, on the scale of this test."] * (len(update.given) < len(rows))
-        header = [
-            "parameter",
-            "prior",
-            "median",
-            f"{number(100 * level)}% low",
-            f"{number(100 * level)}% high",
-        ]
-        return Table(
-            f"{title}, after {describe(history_at(self._estimates.batch, 0))}",
-            header,
-            rows,
-            notes + self.warnings,
-            2,
-        )
+        percent = f"{number(100 * level)}%"
+        header = ["parameter", "prior", "median", f"{percent} low", f"{percent} high"]
+        return Table(title, header, rows, notes + self.warnings, 2)
 
-    def _quantiles(self, shares: Sequence[float]) -> dict[str, Floats]:
+    def _quantiles(self, shares: Sequence[float]) -> Floats:
+        """(entry, share, series)."""
         points = self._update.points
-        return {
-            name: quantiles(own, points.weights, shares)
-            for name, own in zip(self.model.domains, points.params, strict=True)
-        }
+        return np.array([quantiles(own, points.weights, shares) for own in points.params])
 
     def _require(self, method: IntervalMethod | None = None) -> None:
         """A posterior needs no maximum of the likelihood."""
@@ -248,11 +227,9 @@ class Posterior(Answers, Tabular):
         self, quantity: Quantity, given: tuple[np.ndarray | None, ...], options: Options,
         falling: Callable[[np.ndarray], np.ndarray] | None = None, most: float = np.inf,
     ) -> Answer:  # fmt: skip
-        ends, model, weights = (
-            self._estimates.batch.end,
-            self._estimates.recipe.model,
-            self._update.points.weights,
-        )
+        ends = self._estimates.batch.end
+        model = self._estimates.recipe.model
+        weights = self._update.points.weights
         shape, answers = np.broadcast_shapes(*(np.shape(a) for a in given if a is not None)), []
         shares = _shares(options) if any(value is not None for value in options.values()) else []
         for case in np.ndindex(shape):
@@ -287,10 +264,8 @@ class Posterior(Answers, Tabular):
         params, model = self._update.points.params[:, :most], self._estimates.recipe.model.natural
 
         def work(chunk: Chunk) -> Floats:
-            owner, own = (
-                np.tile(chunk.all, params.shape[1]),
-                params[..., chunk.rows].reshape(len(params), -1),
-            )
+            owner = np.tile(chunk.all, params.shape[1])
+            own = params[..., chunk.rows].reshape(len(params), -1)
             found = chunk.run(kernel, (model, *static), owner, own, arguments[:, chunk.rows[owner]])
             return found.reshape(-1, params.shape[1], len(chunk.rows))
 
@@ -303,10 +278,8 @@ class Posterior(Answers, Tabular):
 def quantiles(values: Floats, weights: Floats, shares: Sequence[float]) -> Floats:
     """(share, series), from (point, series). The shares 0 and 1 stand for an open end."""
     order = np.argsort(values, axis=0)
-    ranked, running = (
-        np.take_along_axis(values, order, 0),
-        np.take_along_axis(weights * ~np.isnan(values), order, 0).cumsum(axis=0),
-    )
+    ranked = np.take_along_axis(values, order, 0)
+    running = np.take_along_axis(weights * ~np.isnan(values), order, 0).cumsum(axis=0)
     places = np.array([(running < share * running[-1]).sum(axis=0) for share in shares])
     found, open_ends = np.take_along_axis(ranked, places, 0), np.reshape(shares, (-1, 1))
     return (
@@ -318,10 +291,8 @@ def _shares(options: Options) -> list[float]:
     for name, value in options.items():
         if name not in ("level", "side") and value is not None:
             raise JaxrelError(f"A posterior's intervals take level= and side=, but not {name}=.")
-    level, side = (
-        0.95 if options.get("level") is None else options["level"] or 0.0,
-        options.get("side") or "both",
-    )
+    level = 0.95 if options.get("level") is None else options["level"] or 0.0
+    side = options.get("side") or "both"
     check_share("level", level)
     ends = {
         "both": [(1 - level) / 2, (1 + level) / 2],

@@ -35,9 +35,10 @@ def from_releases(model: str | Model, releases: Many) -> dict[str, Prior]:
     batch = flat_of_many(releases)
     batch.check_one_unit("A prior from earlier releases")
     spec = find_parametric(model, "given a prior").bound_to(batch)
-    fits = Fit(estimate_batch(recipe_for(spec, len(batch)), batch))
-    values = np.array(list(fits.params.values()))
-    is_real = np.array([[isinstance(domain, Real)] for domain in spec.domains.values()])
+    estimates = estimate_batch(recipe_for(spec, len(batch)), batch)
+    fits = Fit(estimates)
+    values = estimates.optima.params
+    is_real = spec.layout.least[:, None] < 0
     finite = (np.isfinite(values) & ((values > 0) | is_real)).all(axis=0)
     usable = finite & np.array(
         [status in (Status.CONVERGED, Status.AT_BOUND) for status in fits.status]
@@ -55,11 +56,13 @@ def from_releases(model: str | Model, releases: Many) -> dict[str, Prior]:
             f"{lacking}, so the prior rests on the rest, and may be too hopeful.", stacklevel=2
         )
     priors: dict[str, Prior] = {}
-    errors = fits[usable].stderr()
-    for (name, domain), own in zip(spec.domains.items(), values[:, usable], strict=True):
+    variances = np.diagonal(fits[usable].cov(), axis1=1, axis2=2).T
+    for (name, domain), own, each in zip(
+        spec.layout.domains.items(), values[:, usable], variances, strict=True
+    ):
         scaled, slope = (own, 1.0) if isinstance(domain, Real | Fraction) else (np.log(own), own)
         # Releases that agree by chance must not make a prior surer than one release's own data.
-        variance = max(scaled.var(ddof=1), np.nan_to_num((errors[name] / slope) ** 2).mean(), 1e-12)
+        variance = max(scaled.var(ddof=1), np.nan_to_num(each / slope**2).mean(), 1e-12)
         mean, variance = float(scaled.mean()), float(variance * (1 + 1 / size))
         if isinstance(domain, Fraction):
             mean = min(mean, 1 - 1e-6)

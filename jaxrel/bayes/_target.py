@@ -48,7 +48,7 @@ class Target:
         """
         if not (name := self.model.multiplier):
             return jnp.zeros_like(point)
-        place = list(self.model.domains).index(name)
+        place = self.model.layout.row(name)
         params = constrained(point, settings[:, 0], settings[:, 1])[0]
         once, twice = (
             self.model.natural.process_at(
@@ -80,14 +80,23 @@ def unconstrained(params: Floats, low: float, high: float) -> Floats:
     )
 
 
-def completed(
-    model: ModelSpec, given: Mapping[str, Prior] | None, batch: FlatBatch
-) -> list[dict[str, Prior]]:
-    """Each series' priors: those given, once checked, and weak ones for the rest."""
+def by_entry(model: ModelSpec, given: Mapping[str, Prior] | None) -> dict[str, Prior]:
+    """A prior for an array holds for each of its entries."""
     if not isinstance(given := {} if given is None else given, Mapping):
         raise JaxrelError('Give priors by name, as in {"rate": jaxrel.priors.Gamma(3, 40)}.')
+    layout = model.layout
+    for name in given:
+        check_choice(
+            f"{model.name} parameter", name, [*model.domains, *layout.entries * layout.has_arrays]
+        )
+    return {entry: prior for name, prior in given.items() for entry in layout.entries_of(name)}
+
+
+def completed(
+    model: ModelSpec, given: Mapping[str, Prior], batch: FlatBatch
+) -> list[dict[str, Prior]]:
+    """Each series' priors by entry: those given, once checked, and weak ones for the rest."""
     for name, prior in given.items():
-        check_choice(f"{model.name} parameter", name, model.domains)
         if not isinstance(prior, Prior):
             raise JaxrelError(f"The prior for {name} must be one of jaxrel.priors, not {prior!r}.")
         low, high = _domain(model, name)
@@ -95,11 +104,11 @@ def completed(
         if outside > (0 if isinstance(prior, Uniform) else _OUTSIDE + 1e-9):
             raise ModelError(
                 f"{prior!r} puts {outside:.0%} of its belief outside the range of {name}, which "
-                f"must be {model.scales[name].words}."
+                f"must be {model.layout.scales[name].words}."
             )
     ends, failures = np.where(batch.end > 0, batch.end, 1.0), np.maximum(batch.failures, 1)
     return [
-        {name: given.get(name) or _weak(model, name, end, found) for name in model.domains}
+        {name: given.get(name) or _weak(model, name, end, found) for name in model.layout.entries}
         for end, found in zip(ends, failures, strict=True)
     ]
 
@@ -108,25 +117,22 @@ def settings_of(model: ModelSpec, priors: Mapping[str, Prior], failures: int) ->
     rows = []
     for name, prior in priors.items():
         (low, high), (least, most) = _domain(model, name), prior.quantile([0.0, 1.0])
-        low = max(low, least, failures if isinstance(model.domains[name], Faults) else -np.inf)
+        low = max(
+            low, least, failures if isinstance(model.layout.domains[name], Faults) else -np.inf
+        )
         rows.append([low, min(high, most if most < 1e300 else np.inf), *fields_of(prior)])
     return np.array(rows)
 
 
 def _domain(model: ModelSpec, name: str) -> tuple[float, float]:
-    domain = model.domains[name]
-    return -np.inf if isinstance(domain, Real) else 0.0, 1.0 if isinstance(
-        domain, Fraction
-    ) else np.inf
+    domain = model.layout.domains[name]
+    return model.layout.scales[name].least, 1.0 if isinstance(domain, Fraction) else np.inf
 
 
 def _weak(model: ModelSpec, name: str, end: np.float64, failures: int) -> Prior:
     """Centred on the scale of the test, and wide enough for the data to decide."""
-    domain, dimension, period = (
-        model.domains[name],
-        model.dimensions.get(name),
-        np.asarray(model.period(np.asarray(end))),
-    )
+    domain, dimension = model.layout.domains[name], model.dimensions.get(name)
+    period = np.asarray(model.period(np.asarray(end)))
     if isinstance(domain, Fraction):
         return Uniform(0, 1)
     if isinstance(domain, Faults | MeanFaults):

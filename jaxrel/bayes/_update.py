@@ -16,7 +16,7 @@ from jaxrel.bayes._integration import (
     unit_points,
 )
 from jaxrel.bayes._priors import Prior, is_flat_at
-from jaxrel.bayes._target import Target, completed, settings_of, unconstrained
+from jaxrel.bayes._target import Target, by_entry, completed, settings_of, unconstrained
 from jaxrel.compute._chunks import Chunk, gather, over_chunks
 from jaxrel.data._flat import FlatBatch
 from jaxrel.data._histories import LATE_START
@@ -45,10 +45,10 @@ def updated(model: ModelSpec, batch: FlatBatch, given: Mapping[str, Prior] | Non
     if model.scanned:
         raise ModelError(f"{model.name} has a likelihood with jumps, and takes no prior.")
     model = suited(model.bound_to(batch), batch)
-    priors, estimates = (
-        completed(model, given, batch),
-        estimate_batch(recipe_for(model, len(batch)), batch),
-    )
+    given = by_entry(model, given)
+    priors = completed(model, given, batch)
+    estimates = estimate_batch(recipe_for(model, len(batch)), batch)
+    batch = estimates.batch
     target = Target(model, tuple(map(type, priors[0].values())))
     settings = np.stack(
         [settings_of(model, own, n) for own, n in zip(priors, batch.failures, strict=True)], axis=-1
@@ -89,10 +89,10 @@ def updated(model: ModelSpec, batch: FlatBatch, given: Mapping[str, Prior] | Non
     points.params[..., problem != ""] = np.nan
     best = np.where(batch.failures == 0, 0.0, estimates.loglik)
     doubts = [
-        _doubts(priors[row], given or {}, Points(*(p[..., row] for p in points)), best[row])
+        _doubts(priors[row], given, Points(*(p[..., row] for p in points)), best[row])
         for row in range(len(batch))
     ]
-    return Update(estimates, dict(given or {}), priors, points, problem, doubts)
+    return Update(estimates, dict(given), priors, points, problem, doubts)
 
 
 def _starts(priors: Mapping[str, Prior], settings: Floats) -> Floats:

@@ -29,10 +29,8 @@ def of_counts(matrix: ArrayLike, times: ArrayLike | None) -> FlatBatch:
 
 
 def of_times(times: ArrayLike, offsets: ArrayLike, end: ArrayLike | None) -> FlatBatch:
-    flat, edges = (
-        _floats("times", times),
-        checks.whole("offsets", checks.ordered("offsets", offsets)).astype(int),
-    )
+    flat = _floats("times", times)
+    edges = checks.whole("offsets", checks.ordered("offsets", offsets)).astype(int)
     if flat.ndim != 1 or len(edges) < 2 or edges[0] != 0 or edges[-1] != len(flat):
         raise DataError(
             f"offsets must run from 0 to the {flat.size:,} times, which are one flat array, "

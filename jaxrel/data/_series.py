@@ -89,7 +89,7 @@ class Series(NamedTuple):
 
     @property
     def magnitude(self) -> Array:
-        """The failures seen, or 1 if there were none: what a model's level is measured against."""
+        """The failures seen, or 1 if there were none: what a model's multiplier is measured against."""
         return self.failures + (self.failures == 0)
 
     @property

@@ -1,6 +1,7 @@
-"""The net under every shortcut: a user's own function, at the estimates, must give the loss reported.
+"""Confirm a fit of a user's model: its own function, at the estimates, must give the loss reported.
 
-Built-in models are held to the same by the tests, so that their fits need not pay for it.
+That catches any shortcut of the search that does not hold for the formula. Built-in models are held to
+the same by the tests, so that their fits need not pay for it. Results have one value for each series.
 """
 
 import dataclasses
@@ -53,6 +54,6 @@ def confirmed(estimates: Estimates) -> Estimates:
 def _both_ways(problem: Problem, series: Series, point: Array, params: Array) -> Array:
     """The loss from the parameters themselves, and from the search's coordinates."""
     searched, process = problem.unguarded(point, series)
-    params = jnp.where(jnp.isnan(params), jnp.stack(list(process.params().values())), params)
+    params = jnp.where(jnp.isnan(params), problem.model.layout.flat(process.params()), params)
     own = problem.objective._loss(problem.model.natural.process_at(params, series))
     return jnp.stack([jnp.where(jnp.isfinite(params).all(), own, jnp.nan), searched])

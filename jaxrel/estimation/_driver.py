@@ -1,4 +1,9 @@
-"""The way into the engine: from a checked request and a batch to estimates, here or on a cluster."""
+"""The way into the engine: from a checked request and a batch to estimates, here or on a cluster.
+
+A fit has four stages. `_request` admits the series and plans the search; `_run` gives each chunk to
+`_optima`, which searches and judges; `_confirmation` checks the result against the user's own function;
+and `Estimates` holds it, in arrays that have the series last.
+"""
 
 import dataclasses
 
@@ -41,7 +46,7 @@ def with_whole_faults(estimates: Estimates) -> Estimates:
     """The better of the two whole numbers beside each estimate of the faults."""
     size, recipe = len(estimates), estimates.recipe
     name, twice = str(recipe.model.fault_count), estimates.take(np.tile(np.arange(size), 2))
-    faults = estimates.optima.params[row := list(recipe.model.domains).index(name)]
+    faults = estimates.optima.params[row := recipe.model.layout.row(name)]
     fixed = twice.recipe.fixed | {name: np.concatenate([np.floor(faults), np.ceil(faults)])}
     both = estimate_as_given(Recipe(recipe.model, recipe.objective, fixed), twice.batch)
     down, up = both.optima.loss.reshape(2, size)

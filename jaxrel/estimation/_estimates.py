@@ -19,9 +19,10 @@ from jaxrel._status import CODES, Status
 from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk, gather, over_chunks
 from jaxrel.data._flat import FlatBatch, Rows
+from jaxrel.estimation._limits import on_faces, toward_limit
 from jaxrel.estimation._one_step import OneStep
 from jaxrel.estimation._optima import Optima
-from jaxrel.estimation._problem import Problem, on_faces, toward_limit
+from jaxrel.estimation._problem import Problem
 from jaxrel.models._model import Model, ModelSpec, loads_in_double, spec_of
 from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._newton import take
@@ -141,7 +142,7 @@ class Estimates(Upgraded):
     @functools.cached_property
     def edge_names(self) -> np.ndarray:
         """The simpler model that each fit has become, or None."""
-        params = dict(zip(self.model.domains, self.optima.params, strict=True))
+        params = dict(zip(self.model.layout.entries, self.optima.params, strict=True))
         names = np.full(len(self), None, dtype=object)
         for name, values in reversed(list(self.model.edges.items())):
             names[np.all([params[key] == value for key, value in values.items()], axis=0)] = name

@@ -1,4 +1,9 @@
-"""Starts that a user gives as parameters, tried beside those of another search."""
+"""Turn starts that a user gives as parameters into coordinates of the search.
+
+A chart has no inverse in closed form, so each start is the solution of a small least-squares problem:
+the point whose parameters are nearest, in logs, to those given. Starts are (parameter or coordinate,
+start, series).
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -6,7 +11,8 @@ import numpy as np
 from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._series import Series
-from jaxrel.estimation._problem import Problem, box_of, pack, unpack
+from jaxrel.estimation._limits import box_of
+from jaxrel.estimation._problem import Problem, pack, unpack
 from jaxrel.estimation._wide_search import starts_for
 from jaxrel.models._model import ModelSpec
 from jaxrel.solvers._newton import Derivatives, differentiate, minimize, take
@@ -17,10 +23,7 @@ _GUESSES = 12
 def coordinates(
     problem: Problem, chunk: Chunk, which: np.ndarray, wanted: np.ndarray
 ) -> np.ndarray:
-    """From (parameter, start, series) to (coordinate, start, series). NaN leaves a parameter open.
-
-    A chart has no inverse in closed form, so this is a small least-squares problem of its own.
-    """
+    """From (parameter, start, series) to (coordinate, start, series). NaN leaves a parameter open."""
     model, shape = problem.model, wanted.shape[1:]
     whole = Problem(model, problem.objective)
     guesses = starts_for(whole, _GUESSES, np.asarray(chunk.series.end)[which])
@@ -44,10 +47,10 @@ def coordinates(
 
 def _distance(model: ModelSpec, series: Series, point: Array, wanted: Array) -> Array:
     def distance(point: Array) -> tuple[Array, None]:
-        found = jnp.stack(list(model.process_at(point, series).params().values()))
+        found = model.params_at(point, series)
         size = jnp.where(jnp.abs(wanted) > 0, jnp.abs(wanted), 1 / series.end) / 1e3
         gaps = jnp.arcsinh(found / size) - jnp.arcsinh(jnp.nan_to_num(wanted) / size)
-        logged = np.array([scale.logged for scale in model.scales.values()])
+        logged = model.layout.is_logged
         gaps = jnp.where(
             logged, jnp.log(jnp.where(logged, found / jnp.nan_to_num(wanted, nan=1.0), 1.0)), gaps
         )

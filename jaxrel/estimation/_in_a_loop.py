@@ -1,4 +1,8 @@
-"""Fits made one at a time, again and again: Newton's whole loop as one compiled call."""
+"""Fits made one at a time, again and again: Newton's whole loop as one compiled call.
+
+A single fit spends most of its time in Python between kernels. `minimize_traced` has none of that, but
+takes longer to compile. Points are (coordinate, lane), with a lane for each start of the one series.
+"""
 
 import collections
 

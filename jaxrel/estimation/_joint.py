@@ -14,14 +14,21 @@ import numpy as np
 
 from jaxrel._errors import DataError, JaxrelError, ModelError, check_choice
 from jaxrel._status import CODES, Status
-from jaxrel._tolerances import FAR_FOR_JOINT, NEARER
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._checks import named_columns, same_length
 from jaxrel.data._flat import FlatBatch
 from jaxrel.data._series import Series
 from jaxrel.estimation._driver import estimate_as_given
 from jaxrel.estimation._estimates import Coupling, Estimates, Recipe
-from jaxrel.estimation._problem import box_of, in_the_limit, on_faces, toward_limit
+from jaxrel.estimation._limits import (
+    box_of,
+    falls_for_ever,
+    further_on,
+    in_the_limit,
+    on_faces,
+    runs_off,
+    toward_limit,
+)
 from jaxrel.estimation._request import pins_for
 from jaxrel.estimation._status_rules import judge_joint
 from jaxrel.models._domains import LINE, Axis, MeanFaults, in_units
@@ -113,10 +120,7 @@ class JointProblem:
 
     def limits(self, points: np.ndarray, drift: np.ndarray | float = 0.0) -> np.ndarray:
         """The same, with infinity or 0 for those that stand for a limit."""
-        near, nearer = (
-            toward_limit(self.axes, points),
-            toward_limit(self.axes, points, NEARER) + drift,
-        )
+        near, nearer = toward_limit(self.axes, points), further_on(self.axes, points, drift)
         return np.asarray(in_the_limit(self.values(near), self.values(nearer)))
 
     def recipe(self, points: np.ndarray, members: np.ndarray) -> Recipe:
@@ -200,22 +204,17 @@ class JointProblem:
 
     def status(self, found: Solution) -> Status:
         point = np.asarray(found.point)
-        values = self.limits(point, np.asarray(found.drift))[:, 0]
         logged = [
             name in self.shared and self.model.scales[name].logged for name in self.coupling.names
         ]
-        endless = found.drift.any(axis=0) | (np.isinf(values) | ((values == 0) & logged)).any()
-        bounded = on_faces(self.axes, point, "bound", "limit").any(axis=0)
-        return judge_joint(
-            found, endless, bounded, not found.stationary[0] and self._rises_for_ever(found)
+        endless = runs_off(
+            found.drift, self.limits(point, np.asarray(found.drift)), np.array(logged)
         )
-
-    def _rises_for_ever(self, found: Solution) -> bool:
-        """Whether the search ran far out while the likelihood still rose, as it does without a maximum."""
-        point = np.asarray(found.point)
-        slope = self.total(point).gradient
-        is_far = (np.abs(point) > FAR_FOR_JOINT) & np.array([[axis != LINE] for axis in self.axes])
-        return bool((is_far & ~(slope * point > 0)).any())
+        bounded = on_faces(self.axes, point, "bound", "limit").any(axis=0)
+        is_unbounded = not found.stationary[0] and falls_for_ever(
+            self.axes, point, self.total(point).gradient
+        )
+        return judge_joint(found, endless, bounded, is_unbounded)
 
     def coupled(self, fits: Estimates, point: np.ndarray, status: Status) -> Estimates:
         """The series' fits at the joint optimum, marked so that their intervals allow for it."""

@@ -1,4 +1,8 @@
-"""What ``solver=`` can be, and how each choice searches from a start."""
+"""What ``solver=`` can be, and how each choice searches from a start.
+
+Another library's optimiser only moves the point. Newton's own test of the gradient and the Hessian then
+says what kind of place it is. Starts and boxes are (coordinate, lane).
+"""
 
 import numpy as np
 
@@ -6,8 +10,8 @@ from jaxrel._errors import JaxrelError, check_choice
 from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._series import ABSENT, Series
+from jaxrel.estimation._multistart import LocalSearch, newton
 from jaxrel.estimation._problem import Problem
-from jaxrel.estimation._search import LocalSearch, newton
 from jaxrel.objectives._least_squares import LeastSquares, residuals
 from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._foreign import BY_NAME, Foreign, LevenbergMarquardt, Optax

@@ -12,8 +12,9 @@ from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import ABSENT, Series
-from jaxrel.estimation._problem import Problem, box_of, toward_limit
-from jaxrel.estimation._search import own_starts
+from jaxrel.estimation._limits import box_of, toward_limit
+from jaxrel.estimation._multistart import own_starts
+from jaxrel.estimation._problem import Problem
 from jaxrel.objectives._least_squares import LeastSquares, fitted
 from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.solvers._linalg import eigh, restrict

@@ -14,7 +14,6 @@ from jaxrel._status import CODES, Status
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._optima import Optima, blank
 from jaxrel.estimation._problem import Problem
-from jaxrel.models._domains import Faults, NonNegative
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._likelihood import Likelihood
 
@@ -41,10 +40,13 @@ class OneStep:
 
 def start_table(solver: OneStep, model: ModelSpec, size: int) -> np.ndarray:
     """The first estimate, as (parameter, series)."""
-    start = (
-        solver.start.params if isinstance(solver.start, HasParams) else model.checked(solver.start)
-    )
-    return np.array([np.broadcast_to(start[name], size) for name in model.domains], dtype=float)
+    if isinstance(solver.start, HasParams):  # a fit may hold NaN or infinity
+        start = model.layout.by_entry(
+            {name: solver.start.params[name] for name in model.domains}, model.name
+        )
+    else:
+        start = model.checked(solver.start)
+    return np.array([np.broadcast_to(value, size) for value in start.values()], dtype=float)
 
 
 def step_once(model: ModelSpec, chunk: Chunk, start: np.ndarray) -> Optima:
@@ -60,11 +62,11 @@ def step_once(model: ModelSpec, chunk: Chunk, start: np.ndarray) -> Optima:
     hessian[~sound] = np.eye(len(start))
     aim = start - (unit * np.linalg.solve(hessian, (there.gradient.T * unit)[..., None])[..., 0]).T
     point = aim.copy()
-    for row, domain, scale in zip(
-        point, model.domains.values(), model.scales.values(), strict=True
-    ):
-        floor = {Faults: chunk.series.failures, NonNegative: 0.0}.get(type(domain), -np.inf)
-        np.clip(row, floor, scale.most, out=row)
+    for row, (entry, scale) in zip(point, model.layout.scales.items(), strict=True):
+        floor = 0.0 if scale.may_be_zero else -np.inf
+        np.clip(
+            row, chunk.series.failures if entry == model.fault_count else floor, scale.most, out=row
+        )
         sound &= scale.contains(row)
     loss = problem.evaluate(chunk, chunk.all, point)[0].value
     sound &= np.isfinite(loss)

@@ -9,12 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel._status import CODES, Status
-from jaxrel._tolerances import NEARER
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._given_starts import coordinates
+from jaxrel.estimation._limits import (
+    box_of,
+    further_on,
+    in_the_limit,
+    on_faces,
+    stands_for_limit,
+    toward_limit,
+)
 from jaxrel.estimation._mean_gaps import hidden_from_means
-from jaxrel.estimation._problem import Problem, box_of, in_the_limit, on_faces, toward_limit
-from jaxrel.estimation._ridges import with_drift_on_ridge
+from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._search import Search
 from jaxrel.estimation._status_rules import REASONS, SAME_MEANS, judge, screen
 from jaxrel.models._model import ModelSpec
@@ -35,9 +41,7 @@ class Optima(NamedTuple):
 
 def blank(model: ModelSpec, size: int) -> Optima:
     """Optima that are all ``not-estimable``, to be filled in."""
-    point, params = (
-        np.full((rows, size), np.nan) for rows in (len(model.axes), len(model.domains))
-    )
+    point, params = (np.full((rows, size), np.nan) for rows in (len(model.axes), len(model.layout)))
     code, reason = np.full(size, CODES[Status.NOT_ESTIMABLE]), np.full(size, "", dtype=object)
     return Optima(point, np.zeros_like(point), params, np.full(size, np.nan), code, reason)
 
@@ -63,8 +67,7 @@ def solve(
         if starts is not None and len(pins):
             given = coordinates(problem, chunk, which, starts[..., which])
         box = box_of(problem.axes, pins)
-        solution = search(problem, chunk, which, box, given)
-        solution = with_drift_on_ridge(problem, chunk, which, box, solution)
+        solution = search.best(problem, chunk, which, box, given)
         put(optima, which, _interpret(problem, chunk, which, solution, np.isnan(pins)))
     return optima
 
@@ -75,24 +78,24 @@ def _interpret(
     """Turn the end of a search into parameters and a status."""
     axes, point, drift = problem.axes, np.asarray(found.point), np.asarray(found.drift)
     loss, extra = problem.values(chunk, which, toward_limit(axes, point))
-    level, params = extra[0], extra[1:]
+    log_ratio, params = extra[0], extra[1:]
     # Only a coordinate that was fixed in its limit can make the loss rise on the way there.
     allowed = np.where((on_faces(axes, point, "limit") & ~free).any(axis=0), 1.0, 1e-6)
     if (lost := np.flatnonzero(~(loss <= found.value + allowed) & np.isfinite(found.value))).size:
         # Use the value at the margin, 1e-5 from the limit, since the formula fails nearer.
         margin, extra = problem.evaluate(chunk, which[lost], point[:, lost])
-        loss[lost], level[lost] = margin.value, extra[0]
+        loss[lost], log_ratio[lost] = margin.value, extra[0]
         params[:, lost] = np.where(np.isnan(params[:, lost]), extra[1:], params[:, lost])
         if found.limiting is not None:  # so its estimates on that face cannot be put into it
             found.limiting[lost] = True
-    if (open_ := np.flatnonzero((on_faces(axes, point, "limit") | (drift != 0)).any(axis=0))).size:
+    if (open_ := np.flatnonzero(stands_for_limit(axes, point, drift))).size:
         params[:, open_] = _limits(
             problem, chunk, which[open_], *take((point, drift, params), open_)
         )
     series = chunk.series
-    verdict = judge(problem, found, free, params, loss, level, series.edges[which, 1])
+    verdict = judge(problem, found, free, params, loss, log_ratio, series.edges[which, 1])
     if problem.concentrated:
-        point, drift = np.vstack([level, point]), np.vstack([np.zeros_like(level), drift])
+        point, drift = np.vstack([log_ratio, point]), np.vstack([np.zeros_like(log_ratio), drift])
     point, loss = (np.where(verdict.reason > 0, np.nan, array) for array in (point, loss))
     params, code, reason = map(np.asarray, verdict)
     said = REASONS[reason]
@@ -110,7 +113,7 @@ def _limits(
     """The parameters, with infinity or 0 for those that run off."""
 
     def along(step: np.ndarray) -> np.ndarray:
-        beyond = toward_limit(problem.axes, point, NEARER) + step
+        beyond = further_on(problem.axes, point, step)
         return np.asarray(in_the_limit(params, problem.values(chunk, which, beyond)[1][1:]))
 
     limits = along(drift)

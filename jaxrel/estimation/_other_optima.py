@@ -10,7 +10,8 @@ import numpy as np
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._given_starts import coordinates
-from jaxrel.estimation._problem import Problem, box_of
+from jaxrel.estimation._limits import box_of
+from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._request import search_for
 
 _MOST = 6  # for each series; along a ridge, any number of searches end at different points
@@ -43,7 +44,7 @@ def other_optima(estimates: Estimates, chunk: Chunk, drop: float) -> tuple[np.nd
         away = np.minimum(away, distance(points[:, furthest, chunk.all]))
     lanes = np.concatenate(taken)
     found, owner = np.asarray(ends.point)[:, lanes], lanes % size
-    if problem.concentrated:  # at its best, the level expects the failures seen
-        level = problem.values(chunk, owner, found)[1][:1] if len(lanes) else found[:1]
-        found = np.vstack([level, found])
+    if problem.concentrated:  # a full point begins with the log ratio
+        log_ratio = problem.values(chunk, owner, found)[1][:1] if len(lanes) else found[:1]
+        found = np.vstack([log_ratio, found])
     return found, owner

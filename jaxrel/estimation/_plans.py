@@ -1,4 +1,8 @@
-"""Estimates whose forecasts follow a plan of future testing effort."""
+"""Estimates whose forecasts follow a plan of future testing effort.
+
+The plan's rows are stored after the data's, with counts of 0. The likelihood stops before them, and
+forecasts read their covariates.
+"""
 
 import dataclasses
 

@@ -1,10 +1,8 @@
-"""A model and an objective as a function on a box, and the meaning of the box's faces.
+"""A model and an objective as a function on a box, with its exact derivatives.
 
 Where one parameter multiplies the whole hazard, its best value has a closed form at any value of the
-others. The search then runs on that concentrated (profile) likelihood, in one dimension fewer.
-
-A limit, such as infinitely many faults, is a face of the box. The search stops a margin short of it,
-and values are then taken from two points nearer still, which shows whether they settle or diverge.
+others. The search then runs on that concentrated (profile) likelihood, in one dimension fewer. In the
+multiplier's place, a full point has the *log ratio* of the failures expected to those seen.
 
 Inside a kernel, a point is one series' vector. On the host, points are (coordinate, series).
 """
@@ -17,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._graphs import jittered
-from jaxrel._tolerances import MARGIN, MOST_JITTER, MOVES, NEAR
-from jaxrel._typing import Array, Scalar, namespace
+from jaxrel._tolerances import MOST_JITTER
+from jaxrel._typing import Array, Scalar
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import ABSENT, Series
@@ -26,7 +24,7 @@ from jaxrel.models._domains import Axis
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import Process
 from jaxrel.objectives._objective import Objective
-from jaxrel.solvers._newton import Box, Derivatives, Evaluate, differentiate, needs_reverse
+from jaxrel.solvers._newton import Derivatives, Evaluate, differentiate, needs_reverse
 
 _STEEP = 1e4  # the penalty, for each failure seen, on a mean value that falls
 
@@ -90,7 +88,7 @@ class Problem:
     def evaluate(
         self, chunk: Chunk, which: np.ndarray, points: Array
     ) -> tuple[Derivatives, np.ndarray]:
-        """The loss's derivatives at some series' points; and the level, then the parameters."""
+        """The loss's derivatives at some series' points; and the log ratio, then the parameters."""
         flat = chunk.run(_evaluate, (self,), which, points)
         return unpack(flat[:-1] if self.model.is_plain_formula else flat, len(points))
 
@@ -138,53 +136,12 @@ def _evaluate(problem: Problem, series: Series, point: Array) -> Array:
     model = problem.model
     process = model.shape_at(point[bool(model.multiplier) and not problem.concentrated :], series)
     process = process.scaled(log_factor - process.log_factor)
-    level = process.log_size() - jnp.log(series.magnitude)
-    return pack(
-        derivatives,
-        level,
-        *process.params().values(),
-        *([process.violation()] if model.is_plain_formula else []),
-    )
+    log_ratio = process.log_size() - jnp.log(series.magnitude)
+    violation = [process.violation()] if model.is_plain_formula else []
+    return pack(derivatives, log_ratio, model.layout.flat(process.params()), *violation)
 
 
 def _values(problem: Problem, series: Series, point: Array) -> Array:
     loss, process = problem.solved(point, series)
-    level = process.log_size() - jnp.log(series.magnitude)
-    return jnp.stack([loss, level, *process.params().values()])
-
-
-@functools.cache
-def _whole_box(axes: tuple[Axis, ...], margin: float) -> Box:
-    return Box(*np.array([axis.inset(margin) for axis in axes]).reshape(-1, 2).T[..., None])
-
-
-def box_of(axes: tuple[Axis, ...], pins: Array) -> Box:
-    """The box for each series. ``pins`` holds a coordinate's fixed value, or NaN."""
-    lower, upper = _whole_box(axes, MARGIN)
-    held = np.clip(pins, lower, upper)
-    return Box(np.where(np.isnan(pins), lower, held), np.where(np.isnan(pins), upper, held))
-
-
-def on_faces(axes: tuple[Axis, ...], points: Array, *kinds: str) -> Array:
-    """Which coordinates lie on a face of one of these kinds."""
-    box = _whole_box(axes, MARGIN)
-    wanted = np.array([[face in kinds for face in axis.faces] for axis in axes], dtype=bool)
-    lower, upper = wanted.reshape(-1, 2).T[..., None]
-    return (lower & (points <= box.lower)) | (upper & (points >= box.upper))
-
-
-def toward_limit(axes: tuple[Axis, ...], points: Array, margin: float = NEAR) -> np.ndarray:
-    """Move the coordinates that have reached a limit's margin on toward the limit."""
-    box, nearer = _whole_box(axes, MARGIN), _whole_box(axes, margin)
-    return np.where(
-        points == box.lower, nearer.lower, np.where(points == box.upper, nearer.upper, points)
-    )
-
-
-@np.errstate(all="ignore")
-def in_the_limit(near: Array, nearer: Array) -> Array:
-    """The limit of a value, given two steps toward it: the value itself, 0, or ±infinity."""
-    xp = namespace(near)
-    moves = xp.abs(nearer - near) > MOVES * xp.minimum(xp.abs(near), xp.abs(nearer))
-    limit = xp.where(xp.abs(nearer) > xp.abs(near), xp.where(nearer > 0, np.inf, -np.inf), 0.0)
-    return xp.where(moves, limit, near)
+    log_ratio = process.log_size() - jnp.log(series.magnitude)
+    return jnp.hstack([loss, log_ratio, problem.model.layout.flat(process.params())])

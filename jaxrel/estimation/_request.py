@@ -1,4 +1,8 @@
-"""Check a request to fit, and plan it: which series are admitted, what is fixed, and how to search."""
+"""Check a request to fit, and plan it: which series are admitted, what is fixed, and how to search.
+
+A fixed parameter becomes a *pin*: its coordinate, which the search may not move. Pins are (coordinate,
+series), with NaN where a coordinate is free.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,8 +16,8 @@ from jaxrel.data._padding import padded
 from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Recipe
 from jaxrel.estimation._local_search import local_search_for
-from jaxrel.estimation._search import FromStarts, Search, newton
-from jaxrel.estimation._wide_search import WideSearch
+from jaxrel.estimation._multistart import newton
+from jaxrel.estimation._search import Search
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
@@ -57,26 +61,27 @@ def recipe_for(
 
 def _start_table(model: ModelSpec, start: Start, size: int) -> np.ndarray | None:
     starts = list(start) if isinstance(start, Sequence) else [start]
-    table = np.full((len(model.domains), len(starts), size), np.nan)
+    table = np.full((len(model.layout), len(starts), size), np.nan)
     for place, given in enumerate(starts):
         for name, value in model.checked(given, complete=False).items():
             if value.shape not in ((), (size,)):
                 raise JaxrelError(
                     f"Start {name} at one value, or at one for each of the {size} series."
                 )
-            table[list(model.domains).index(name), place] = value
+            table[model.layout.row(name), place] = value
     return table if starts else None
 
 
 def search_for(recipe: Recipe) -> Search:
     local = local_search_for(None if recipe.one_step else recipe.solver, recipe.objective)
-    if local is newton and (
-        recipe.thorough or (recipe.working_model.is_plain_formula and not recipe.scans)
-    ):
-        return WideSearch(_THOROUGH if recipe.thorough else 1)
-    if recipe.thorough:
+    if recipe.thorough and local is not newton:
         raise JaxrelError('search="thorough" takes Newton steps; drop solver=.')
-    return FromStarts(local)
+    model = recipe.working_model
+    # A spread of starts cannot fill the many dimensions of an array.
+    is_wide = (
+        local is newton and model.is_plain_formula and not (recipe.scans or model.layout.has_arrays)
+    )
+    return Search(local, _THOROUGH if recipe.thorough else int(is_wide))
 
 
 def admit(recipe: Recipe, batch: FlatBatch, reason: np.ndarray) -> np.ndarray:
@@ -107,7 +112,9 @@ def pins_for(recipe: Recipe, batch: FlatBatch) -> np.ndarray:
     if batch.covariate_names:
         series = padded(batch, np.arange(len(batch)), int((batch.size + batch.ahead).max()))
     for name, value in recipe.fixed.items():
-        coordinate = model.scales[name].coordinate(model.unit_free(name, value, series), series)
-        row = list(model.free).index(name) + bool(model.multiplier)
+        coordinate = model.layout.scales[name].coordinate(
+            model.unit_free(name, value, series), series
+        )
+        row = model.coordinate_of(name)
         pins[row] = np.where(np.isnan(coordinate) & ~np.isnan(value), np.inf, coordinate)
     return pins

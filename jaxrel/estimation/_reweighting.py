@@ -12,8 +12,8 @@ from jaxrel._status import CODES, Status
 from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._series import Series
+from jaxrel.estimation._limits import toward_limit
 from jaxrel.estimation._optima import Optima
-from jaxrel.estimation._problem import toward_limit
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._goldfeld_quandt import points_needed, test_rows
 from jaxrel.objectives._least_squares import LeastSquares, fitted, observed_on_host

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel._tolerances import FAR_FOR_RIDGE, FLAT, RIDGE_LEVEL, RIDGE_RISEN, RIDGE_STRAIGHT
+from jaxrel._tolerances import FLAT, RIDGE_AS_GOOD, RIDGE_RISEN, RIDGE_STRAIGHT
 from jaxrel.compute._chunks import Chunk
-from jaxrel.estimation._problem import Problem, on_faces
-from jaxrel.models._domains import LOG
+from jaxrel.estimation._limits import far_on_a_ridge, on_faces
+from jaxrel.estimation._problem import Problem
 from jaxrel.solvers._linalg import apply, dot, eigh, restrict
 from jaxrel.solvers._newton import Box, Derivatives, Solution, minimize, put, take
 
@@ -23,7 +23,7 @@ class Ridge(NamedTuple):
     """What lies each way from some optima. The last two axes are (back or forth, series)."""
 
     next_point: np.ndarray  # on the ridge, at the first distance
-    is_level: np.ndarray  # the objective there is as good as at the optimum
+    is_as_good: np.ndarray  # the objective there is as good as at the optimum
     is_bounded: np.ndarray  # a bound came first, so no limit lies that way
     rises: np.ndarray  # at some distance it is worse
     surely_rises: np.ndarray  # and that is no failure to find the ridge again
@@ -33,13 +33,8 @@ def with_drift_on_ridge(
     problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, found: Solution
 ) -> Solution:
     """Correct each drift that leaves its ridge or points away from the limit, and find any missed."""
-    if found.limiting is not None:  # the search has examined its results itself
-        return found
     drifts = np.asarray(found.drift.any(axis=0))
-    is_log = np.array([axis == LOG for axis in problem.axes], dtype=bool)[:, None]
-    far = (
-        is_log & (np.abs(found.point) > FAR_FOR_RIDGE) & (box.lower < box.upper) & found.stationary
-    )
+    far = far_on_a_ridge(problem.axes, found.point) & (box.lower < box.upper) & found.stationary
     doubtful = far.any(axis=0) & ~drifts
     if (rows := np.flatnonzero(drifts)).size:
         point, drift, value = take((found.point, found.drift, found.value), rows)
@@ -52,7 +47,7 @@ def with_drift_on_ridge(
     found = found._replace(limiting=np.zeros(len(which), dtype=bool))
     direction = np.where(drifts, found.drift, far * np.sign(found.point))[:, rows]
     ridge = explore(problem, chunk, which[rows], take(box, rows), take(found, rows), direction)
-    limiting = drifts[rows] & ~(ridge.is_bounded & ridge.is_level).any(axis=0)
+    limiting = drifts[rows] & ~(ridge.is_bounded & ridge.is_as_good).any(axis=0)
     put(found, rows, toward_end(take(found, rows), ridge)._replace(limiting=limiting))
     return found
 
@@ -79,7 +74,7 @@ def explore(
         end = _refitted(problem, chunk, which[owner[lanes]], guesses, held[:, lanes], limits)
         rise = end.value - value[lanes]
         if count == 0:
-            ridge.next_point[:], ridge.is_level[:] = end.point, rise < RIDGE_LEVEL
+            ridge.next_point[:], ridge.is_as_good[:] = end.point, rise < RIDGE_AS_GOOD
             ridge.is_bounded[:] = (leads & on_faces(problem.axes, end.point, "bound")).any(axis=0)
         ridge.rises[lanes] = np.isfinite(rise) & (rise > RIDGE_RISEN)
         ridge.surely_rises[lanes] = ridge.rises[lanes] & end.stationary
@@ -101,7 +96,7 @@ def toward_end(found: Solution, ridge: Ridge) -> Solution:
     back = ridge.surely_rises[1] & ~ridge.rises[0]
     way, is_known = np.where(back, 0, 1), forth | back | drifted
     ahead, behind = (ridge.next_point[:, side, series] for side in (way, 1 - way))
-    goes_on, came = (is_known & ridge.is_level[side, series] for side in (way, 1 - way))
+    goes_on, came = (is_known & ridge.is_as_good[side, series] for side in (way, 1 - way))
     # Where rounding error ends the ridge, the last step before the optimum serves.
     point = np.where(came & ~goes_on, behind, found.point)
     point = np.where(goes_on & ridge.is_bounded[way, series], ahead, point)

@@ -1,4 +1,8 @@
-"""Run a planned fit on each chunk of a batch, and put the results together. Arrays have the series last."""
+"""Run a planned fit on each chunk of a batch, and put the results together.
+
+The estimator is a search, a search within rounds of reweighting, or a single Newton step. Whatever it
+minimised, the log-likelihood is then taken at its estimates. Arrays have the series last.
+"""
 
 import numpy as np
 
@@ -8,13 +12,12 @@ from jaxrel.data._flat import FlatBatch
 from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Estimates, Recipe
 from jaxrel.estimation._in_a_loop import compiled_newton, is_often_asked
+from jaxrel.estimation._limits import toward_limit
 from jaxrel.estimation._one_step import OneStep, start_table, step_once
 from jaxrel.estimation._optima import Optima, blank, solve
-from jaxrel.estimation._problem import toward_limit
 from jaxrel.estimation._request import admit, pins_for, search_for
 from jaxrel.estimation._reweighting import solve_weighted
-from jaxrel.estimation._search import FromStarts
-from jaxrel.estimation._wide_search import WideSearch
+from jaxrel.estimation._search import Search
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._least_squares import LeastSquares
 from jaxrel.objectives._likelihood import Likelihood, log_factorials
@@ -33,21 +36,16 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
     if (impossible := rows[np.isinf(pins[:, rows]).any(axis=0)]).size:
         optima.reason[impossible] = "The faults are fixed at fewer than the failures seen."
         rows = np.setdiff1d(rows, impossible)
-    loglik, test, longest = (
-        np.full(size, np.nan),
-        np.full((3, size), np.nan),
-        int(batch.size.max()),
-    )
-    batch = batch.with_weights(recipe.objective._row_weights(batch))
+    loglik, test = np.full(size, np.nan), np.full((3, size), np.nan)
+    longest = int(batch.size.max())
+    batch = batch.with_weights(objective._row_weights(batch))
     weights = np.zeros((size, longest)) if isinstance(objective, LeastSquares) else None
-    start = (
-        start_table(recipe.solver, recipe.model, size)
-        if isinstance(recipe.solver, OneStep)
-        else None
-    )
+    solver = recipe.solver
+    start = start_table(solver, recipe.model, size) if isinstance(solver, OneStep) else None
     method = search_for(recipe)
-    if in_a_loop := method == FromStarts() and is_often_asked(recipe, batch):
-        method = FromStarts(compiled_newton)
+    in_a_loop = method == Search() and is_often_asked(recipe, batch)
+    if in_a_loop:
+        method = Search(compiled_newton)
 
     def work(chunk: Chunk) -> None:
         if in_a_loop:
@@ -69,7 +67,7 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
         else:
             found = search(chunk, chunk.all)
         loss = found.loss
-        if not recipe.objective._is_likelihood:
+        if not objective._is_likelihood:
             loss = chunk.run(
                 _likelihood, (model,), chunk.all, toward_limit(model.axes, found.point)
             )[0]
@@ -78,14 +76,11 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
         )
         put(optima, chunk.rows, found)
 
-    repeats = max(len(model.chart.starts) / (4 if model.chart.rugged else 12), 1)
-    cost = model.cost * recipe.objective._cost(batch.size)
-    if isinstance(method, WideSearch):
-        repeats = 8 ** min(len(model.chart.axes), 4) * method.effort / 2
-    over_chunks(batch, work, rows, repeats, cost, forecasts=False)
+    cost = model.cost * objective._cost(batch.size)
+    over_chunks(batch, work, rows, method.work(model), cost, forecasts=False)
     if weights is not None:
         batch = batch.with_weights(weights)
-    for row, name in zip(optima.params, model.domains, strict=True):
+    for row, name in zip(optima.params, model.layout.entries, strict=True):
         if name in recipe.fixed:  # exactly as given, without a round trip through a coordinate
             np.copyto(row, recipe.fixed[name], where=~np.isnan(row) & ~np.isnan(recipe.fixed[name]))
     return Estimates(recipe, batch, optima, pins, loglik, test)

@@ -22,7 +22,7 @@ def best_of_scan(recipe: Recipe, batch: FlatBatch) -> Estimates:
 def scan_limits(best: Estimates, drop: float) -> np.ndarray:
     """The first and last candidates whose log-likelihood is within ``drop`` of the best."""
     fits, owner = _scanned(best.recipe, best.batch)
-    times = fits.optima.params[list(best.model.domains).index(str(best.model.scanned))]
+    times = fits.optima.params[best.model.layout.row(str(best.model.scanned))]
     times = np.where(fits.ok & (fits.optima.loss <= best.optima.loss[owner] + drop), times, np.nan)
     firsts = np.unique(owner, return_index=True)[1]
     return np.array([np.fmin.reduceat(times, firsts), np.fmax.reduceat(times, firsts)])

@@ -1,227 +1,62 @@
-"""The search for a global optimum of a model that comes with its own starts.
+"""The search for each series' global optimum. It is the engine's one way from a problem to a solution.
 
-The method is multistart local search. The best start is followed to its end first. Each other start
-is then followed until it ends, or is seen to be converging to the same place. A large batch is
-searched on a sketch of its data, and a series whose sketch proves unfaithful is searched again in full.
+It follows Newton's method from several starts, takes the best end, and finds the direction of any that
+runs off to a limit. It does not give a status. A built-in model has a few starts that are known to be
+enough; a user's formula gets a wide spread of them.
 
-``which`` picks series from a chunk. Boxes and points are (coordinate, series), and the user's starts
-are (coordinate, start, series).
+``which`` picks series from a chunk. Boxes and points are (coordinate, series), and the starts that a user
+has ``given`` are (coordinate, start, series).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
-import jax
 import numpy as np
 
-from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
-from jaxrel.data._flat import Kind
-from jaxrel.data._series import Series
-from jaxrel.data._sketch import coarse, sketch
+from jaxrel.estimation._multistart import (
+    LocalSearch,
+    best_of_own,
+    followed,
+    merit,
+    newton,
+    own_starts,
+)
 from jaxrel.estimation._problem import Problem
-from jaxrel.estimation._status_rules import walled
-from jaxrel.solvers._newton import ITERATIONS, Box, Derivatives, Solution, minimize, put, take
-
-_RIVAL = 4.0  # on a sketch of counts, a second optimum this close may be the best on the data
-_MOST_RIVALS = 7
-_PILOT = 32  # series that are fitted first, to find a start for the rest
-_FAITHFUL = 0.01  # a sketch is trusted if its log-likelihood is this close to the true one
-
-# (problem, chunk, which series, starts, box, the derivatives there, the best so far) -> where it ends
-LocalSearch = Callable[
-    [Problem, Chunk, np.ndarray, np.ndarray, Box, Derivatives, Solution | None], Solution
-]
+from jaxrel.estimation._ridges import with_drift_on_ridge
+from jaxrel.estimation._wide_search import best_of_many, ends_of_many
+from jaxrel.models._model import ModelSpec
+from jaxrel.solvers._newton import Box, Solution, put, take
 
 
-def newton(
-    problem: Problem, chunk: Chunk, which: np.ndarray, start: np.ndarray, box: Box, first: Derivatives,
-    known: Solution | None,
-) -> Solution:  # fmt: skip
-    return minimize(problem.on(chunk, which), start, box, first, known=known)
+@dataclass(frozen=True)
+class Search:
+    local: LocalSearch = newton
+    breadth: int = 0  # 0 for the model's own starts; or so many times the usual wide spread
 
-
-class Search(Protocol):
-    """Finds the optimum of each of ``which`` series within its box. It does not judge the result.
-
-    ``given`` are the user's starts, as (coordinate, start, series).
-    """
-
-    def __call__(
+    def best(
         self, problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, given: np.ndarray
-    ) -> Solution: ...
+    ) -> Solution:
+        if self.breadth:
+            return best_of_many(problem, chunk, which, box, given, self.breadth)
+        best = best_of_own(problem, chunk, which, box, self.local)
+        for start in np.clip(given.swapaxes(0, 1), *box):
+            first = problem.evaluate(chunk, which, start)[0]
+            found = self.local(problem, chunk, which, start, box, first, None)
+            better = np.flatnonzero(merit(problem, found) < merit(problem, best) - 1e-9)
+            put(best, better, take(found, better))
+        return with_drift_on_ridge(problem, chunk, which, box, best)
 
     def ends(
         self, problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, given: np.ndarray
     ) -> Solution:
         """Where each of its starts leads. The last axis is (start, series), flattened."""
-
-
-@dataclass(frozen=True)
-class FromStarts:
-    """A local search from the model's starts.
-
-    A large job is searched on a sketch of its data, and only the last steps are taken on the data.
-    """
-
-    local: LocalSearch = newton
-
-    def __call__(
-        self, problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, given: np.ndarray
-    ) -> Solution:
-        best = self._from_own(problem, chunk, which, box)
-        for start in np.clip(given.swapaxes(0, 1), *box):
-            found = self.local(
-                problem, chunk, which, start, box, problem.evaluate(chunk, which, start)[0], None
-            )
-            better = np.flatnonzero(merit(problem, found) < merit(problem, best) - 1e-9)
-            put(best, better, take(found, better))
-        return best
-
-    def ends(
-        self, problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, given: np.ndarray
-    ) -> Solution:
+        if self.breadth:
+            return ends_of_many(problem, chunk, which, box, given, self.breadth)
         own = np.repeat(own_starts(problem)[..., None], len(which), axis=-1)
         return followed(problem, chunk, which, box, np.hstack([own, given]))
 
-    def _from_own(self, problem: Problem, chunk: Chunk, which: np.ndarray, box: Box) -> Solution:
-        if not _repays_a_sketch(problem, chunk.series):
-            return _from_starts(problem, chunk, which, box, self.local)[0]
-        counted = chunk.series.kind == Kind.COUNTS
-        brief = chunk._replace(series=(coarse if counted else sketch)(chunk.series))
-        close = _RIVAL if counted else 10 * _FAITHFUL
-        rough, contested = _from_starts(problem, brief, which, box, self.local, close)
-        first = problem.evaluate(chunk, which, rough.point)[0]
-        best = self.local(problem, chunk, which, np.asarray(rough.point), box, first, None)
-        if counted:  # another likelihood altogether, so only the two optima can be compared
-            faithful = (
-                (first.value - best.value < _RIVAL / 2) & best.definite & ~best.drift.any(axis=0)
-            )
-        else:
-            faithful = np.abs(first.value - rough.value) < _FAITHFUL
-        trusted = faithful & best.stationary & ~contested
-        if (again := np.flatnonzero(~trusted | rough.drift.any(axis=0))).size:
-            put(
-                best,
-                again,
-                _from_starts(problem, chunk, which[again], take(box, again), self.local)[0],
-            )
-        return best
-
-
-def followed(
-    problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, starts: np.ndarray, steps: int = ITERATIONS
-) -> Solution:  # fmt: skip
-    """Newton's steps from (coordinate, start, series), with the lanes in the same order."""
-    owner = np.tile(np.arange(len(which)), starts.shape[1])
-    limits = take(box, owner)
-    starts = np.clip(starts.reshape(len(starts), len(owner)), *limits)
-    return minimize(problem.on(chunk, which[owner]), starts, limits, iterations=steps)
-
-
-def _repays_a_sketch(problem: Problem, series: Series) -> bool:
-    """It costs one more compilation, and about as much as evaluating a cheap model twice."""
-    is_long = series.kind == Kind.TIMES or (
-        series.kind == Kind.COUNTS and series.size.min() >= 48 and series.covariates is None
-    )
-    return bool(
-        is_long
-        and problem.model.process.exchangeable
-        and problem.objective._sums_failures
-        and problem.model.observation is None
-        and series.start is None
-        and series.size.sum() > (200_000 if series.kind == Kind.TIMES else 100_000)
-        and series.size.mean() * min(len(problem.axes), 2) ** 2 > 300
-    )
-
-
-def own_starts(problem: Problem) -> np.ndarray:
-    """The chart's, as (coordinate, start), at the level that expects the failures seen."""
-    grid = np.array(problem.model.chart.starts, dtype=float).T
-    return np.pad(grid, [(len(problem.axes) - len(grid), 0), (0, 0)])
-
-
-def _from_starts(
-    problem: Problem,
-    chunk: Chunk,
-    which: np.ndarray,
-    box: Box,
-    local: LocalSearch,
-    close: float = 0.0,
-) -> tuple[Solution, np.ndarray]:
-    """Follow the best start, and then the others until they close in on where it led.
-
-    Also says where another optimum came within ``close`` of the best.
-    """
-    model, size = problem.model, len(which)
-    grid = own_starts(problem)
-    if model.unimodal and problem.objective._is_likelihood and problem.concentrated:
-        grid = grid[:, :1]
-        if size >= 8 * _PILOT and local is newton:
-            return _from_pilot(problem, chunk, which, box), np.zeros(size, dtype=bool)
-    count, owner = grid.shape[1], np.tile(np.arange(size), grid.shape[1])
-    starts = np.clip(np.repeat(grid, size, axis=1), *take(box, owner))
-    # Derivatives in two or more coordinates cost several times the value, and few starts need them.
-    is_large = len(grid) > 1 and chunk.optimised and len(chunk.rows) >= 256
-    at_starts = None if is_large else problem.evaluate(chunk, which[owner], starts)[0]
-    if at_starts is None:
-        values = problem.values(chunk, which[owner], starts)[0]
-    else:
-        values = np.where(at_starts.finite, at_starts.value, np.inf)
-    values = np.where(np.isfinite(values), values, np.inf).reshape(count, size)
-    ranked = np.argsort(values, axis=0, kind="stable") * size + np.arange(size)
-
-    def pursued(lanes: np.ndarray, best: Solution | None = None) -> Solution:
-        series = owner[lanes]
-        limits, known = take((box, best), series)
-        start = starts[:, lanes]
-        first = (
-            problem.evaluate(chunk, which[series], start)[0]
-            if at_starts is None
-            else take(at_starts, lanes)
-        )
-        return local(problem, chunk, which[series], start, limits, first, known)
-
-    best, contested = pursued(ranked[0]), np.zeros(size, dtype=bool)
-    if count == 1:
-        return best, contested
-    # How good a start is says little of where it leads, so none is passed over for its value.
-    rivals = ranked[1 : None if problem.rugged else 1 + _MOST_RIVALS]
-    rivals = rivals[np.isfinite(values.ravel()[rivals])]
-    if rivals.size:
-        others = pursued(rivals, best)
-        order = np.argsort(merit(problem, others), kind="stable")
-        series, first = np.unique(owner[rivals][order], return_index=True)
-        better = merit(problem, others)[order[first]] < merit(problem, best)[series] - 1e-9
-        ends, owners = np.append(best.value, others.value), np.append(range(size), owner[rivals])
-        put(best, series[better], take(others, order[first][better]))
-        behind = ends - best.value[owners]
-        contested[owners[(behind > 1e-6) & (behind < close)]] = True
-    return best, contested
-
-
-def _from_pilot(problem: Problem, chunk: Chunk, which: np.ndarray, box: Box) -> Solution:
-    """With one maximum any start will do, and the middle of a few series' optima is a near one.
-
-    A series that does not end at a plain maximum from there is searched again in the usual way.
-    """
-
-    def usual(some: np.ndarray) -> Solution:
-        parts = np.array_split(
-            some, len(some) // (4 * _PILOT) + 1
-        )  # too few for a pilot of their own
-        found = [_from_starts(problem, chunk, which[p], take(box, p), newton)[0] for p in parts]
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=-1), *found)
-
-    pilot = usual(np.linspace(0, len(which) - 1, _PILOT).astype(int))
-    start = np.clip(np.median(pilot.point, axis=1, keepdims=True), *box)
-    best = minimize(problem.on(chunk, which), start, box)
-    if (again := np.flatnonzero(~best.stationary | ~best.definite | best.drift.any(axis=0))).size:
-        put(best, again, usual(again))
-    return best
-
-
-def merit(problem: Problem, found: Solution) -> Array:
-    """Lower is better. An unbounded likelihood ends at a wall, so any true maximum is preferred."""
-    return found.value + 1e-5 * ~found.stationary + 1e9 * walled(problem, found).any(axis=0)
+    def work(self, model: ModelSpec) -> float:
+        """For each series, in fits from one start. It decides whether optimised code is worth compiling."""
+        if self.breadth:
+            return 8 ** min(len(model.chart.axes), 4) * self.breadth / 2
+        return max(len(model.chart.starts) / (4 if model.chart.rugged else 12), 1)

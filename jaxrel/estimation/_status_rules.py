@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel._status import CODES, STATUSES, Status
-from jaxrel._tolerances import ENDLESS_LEVEL, NEAR_A_WALL
 from jaxrel._typing import Array, Scalar, namespace
 from jaxrel.data._series import Series
-from jaxrel.estimation._problem import Problem, on_faces
-from jaxrel.models._domains import Faults, MeanFaults
+from jaxrel.estimation._limits import has_endless_total, on_faces, runs_off, walled
+from jaxrel.estimation._problem import Problem
 from jaxrel.solvers._newton import Solution
 
 REASONS = np.array(
@@ -67,28 +66,26 @@ def screen(series: Series, last: Array, free: Array | int) -> Array:
 
 
 def judge(
-    problem: Problem, found: Solution, free: Array, params: Array, loss: Array, level: Array,
+    problem: Problem, found: Solution, free: Array, params: Array, loss: Array, log_ratio: Array,
     first_time: Array,
 ) -> Verdict:  # fmt: skip
     """The status of where a search ended. ``params`` are those there, with any limits taken.
 
-    ``level`` is the log of the failures that the model expects, over those seen.
+    ``log_ratio`` is the log of the failures that the model expects, over those seen.
     """
-    xp, model = namespace(params), problem.model
-    totals = np.array([[isinstance(d, Faults | MeanFaults)] for d in model.domains.values()])
-    params = xp.minimum(params, np.array([[scale.most] for scale in model.scales.values()]))
-    params = xp.where(totals & (level > ENDLESS_LEVEL) & free.any(axis=0), np.inf, params)
-    logged = np.array([[scale.logged] for scale in model.scales.values()])
-    endless = (found.drift != 0).any(axis=0) | (xp.isinf(params) | (logged & (params == 0))).any(
-        axis=0
+    xp, layout = namespace(params), problem.model.layout
+    params = xp.minimum(params, layout.most[:, None])
+    params = xp.where(
+        layout.is_total[:, None] & has_endless_total(log_ratio) & free.any(axis=0), np.inf, params
     )
+    endless = runs_off(found.drift, params, layout.is_logged)
     limiting = np.zeros(1, dtype=bool) if found.limiting is None else found.limiting
     bounded = (on_faces(problem.axes, found.point, "bound", "limit") & free).any(axis=0)
     code = code_of(found, endless | limiting, bounded)
     reason = _last_that_holds(
         0,
         ((code == CODES[Status.CONVERGED]) & ~found.definite, _FLAT),
-        ((walled(problem, found) & free).any(axis=0) & ~limiting, _COLLAPSED),
+        ((walled(problem.axes, found) & free).any(axis=0) & ~limiting, _COLLAPSED),
         (~xp.isfinite(loss), _NOT_FINITE),
         (~xp.isfinite(loss) & (first_time == 0), _AT_ZERO),
     )
@@ -114,16 +111,6 @@ def judge_joint(
     is_flat = status == Status.CONVERGED and not found.definite[0]
     has_no_maximum = status == Status.NOT_CONVERGED and rises_for_ever
     return Status.NOT_ESTIMABLE if is_flat or has_no_maximum else status
-
-
-def walled(problem: Problem, found: Solution) -> Array:
-    """The coordinates that ran to a wall, or so far toward one that the formulas overflowed."""
-    far = [
-        [min(a.upper * 2 / 3, NEAR_A_WALL) if a.faces[1] == "wall" else NEAR_A_WALL]
-        for a in problem.axes
-    ]
-    beyond = (found.point < -NEAR_A_WALL) | (found.point > np.reshape(far, (-1, 1)))
-    return on_faces(problem.axes, found.point, "wall") | (~found.stationary & beyond)
 
 
 def _last_that_holds(default: int, *rules: tuple) -> Array:

@@ -25,8 +25,9 @@ from jaxrel.data._checks import traced
 from jaxrel.data._flat import kind_of
 from jaxrel.data._histories import History, as_history, flat_of
 from jaxrel.data._series import ABSENT, Series
-from jaxrel.estimation._problem import Problem, in_the_limit
-from jaxrel.estimation._search import own_starts
+from jaxrel.estimation._limits import in_the_limit
+from jaxrel.estimation._multistart import own_starts
+from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._status_rules import judge, screen
 from jaxrel.models._model import Model, ModelSpec
 from jaxrel.models._shortcuts import ANY_DATA, Extent, suited_within
@@ -74,9 +75,9 @@ def estimate(model: str | Model, data: History) -> Params:
     if spec.scanned:
         raise ModelError(f"{spec.name} has no differentiable optimum; use fit.")
     if not len(data):
-        return {name: np.array(np.nan) for name in spec.domains}
+        return spec.layout.named(np.full(len(spec.layout), np.nan))
     with jax.disable_jit(False):  # its loops cannot run step by step
-        return dict(zip(spec.domains, _call(_estimate, spec, data), strict=True))
+        return spec.layout.named(_call(_estimate, spec, data))
 
 
 def _ready(find: Callable[[object], ModelSpec], model: object, data: History) -> ModelSpec:
@@ -102,7 +103,7 @@ def _extent(data: History) -> Extent:
 def _loglik(model: ModelSpec, arguments: tuple[Params, History, Array | None]) -> Array:
     params, data, widths = arguments
     series = Series.of(data)._replace(weights=ABSENT if widths is None else widths[0])
-    point = jnp.stack([params[name] for name in model.domains])
+    point = jnp.stack([params[name] for name in model.layout.entries])
     value = -Likelihood()._loss(model.natural.process_at(point, series))
     if series.counts is not None:
         value -= jax.scipy.special.gammaln(series.counts + 1).sum()
@@ -120,7 +121,7 @@ def _estimate(model: ModelSpec, data: History) -> Array:
     )
 
     def params(point: Array) -> Array:
-        return jnp.stack(list(problem.solved(point, series)[1].params().values()))
+        return model.layout.flat(problem.solved(point, series)[1].params())
 
     if not problem.axes:
         nowhere, finite = jnp.zeros(0), jnp.array(True)
@@ -151,12 +152,10 @@ def _estimate(model: ModelSpec, data: History) -> Array:
 
 def _judged(problem: Problem, series: Series, best: Solution, params: Array) -> Array:
     """The parameters, or NaN where `fit` would have no sound result."""
-    found, free = (
-        jax.tree.map(lambda leaf: leaf[..., None], best),
-        np.ones((len(problem.axes), 1), bool),
-    )
-    level = problem.solved(best.point, series)[1].log_size() - jnp.log(series.failures)
-    verdict = judge(problem, found, free, params[:, None], found.value, level, series.edges[1])
+    found = jax.tree.map(lambda leaf: leaf[..., None], best)
+    free = np.ones((len(problem.axes), 1), bool)
+    log_ratio = problem.solved(best.point, series)[1].log_size() - jnp.log(series.failures)
+    verdict = judge(problem, found, free, params[:, None], found.value, log_ratio, series.edges[1])
     sound = (screen(series, series.last, len(params)) == 0) & (
         verdict.code <= CODES[Status.AT_LIMIT]
     )

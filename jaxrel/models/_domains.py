@@ -6,12 +6,13 @@ seconds and years alike.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, cast
 
 import numpy as np
 
-from jaxrel._errors import ModelError, unknown
+from jaxrel._errors import ModelError, check_whole, unknown
+from jaxrel._legacy._states import OldDomain
 from jaxrel._tolerances import MARGIN
 from jaxrel._typing import Array, Scalar, namespace
 from jaxrel.data._series import Series
@@ -58,33 +59,42 @@ class Scale:
     coordinate: Callable[[np.ndarray, Series], np.ndarray]  # its inverse, on the host
     contains: Callable[[np.ndarray], np.ndarray] = _is_positive
     logged: bool = False  # 0 is outside, and values span many orders of magnitude
+    least: float = 0.0
     most: float = math.inf
+    may_be_zero: bool = False  # and is so where its coordinate is 0
+    is_total: bool = False  # of faults, which is infinite for data without growth
 
 
 @dataclass(frozen=True)
-class Domain:
+class Domain(OldDomain):
     """What all parameter domains share.
 
     Attributes:
         unit: ``"time"``, ``"1/time"``, their squares, ``"log time"``, or None for a pure number.
+        size: Makes the parameter an array of this length, or of this shape.
     """
 
     unit: str | None = None
+    size: int | tuple[int, ...] | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        for length in shape_of(self):
+            check_whole("size", length)
         if self.unit not in (*POWERS, "log time"):
             raise ModelError(unknown("unit", self.unit, [*filter(None, POWERS), "log time"]))
 
     def _scale(self) -> Scale:
         raise NotImplementedError
 
-    def _value(self, coordinate: Array, series: Series) -> Array:
-        """Called by the functions in released pickles."""
-        return self._scale().value(coordinate, series)
-
 
 def scale_of(domain: Domain) -> Scale:
     return domain._scale()  # noqa: SLF001
+
+
+def shape_of(domain: Domain) -> tuple[int, ...]:
+    if domain.size is None:
+        return ()
+    return tuple(domain.size) if isinstance(domain.size, tuple | list) else (domain.size,)
 
 
 def in_units(domain: Domain, value: Scalar, period: Array) -> Array:
@@ -140,6 +150,7 @@ class NonNegative(Domain):
             lambda x, _: namespace(x).expm1(x),
             lambda value, _: np.log1p(value),
             lambda value: (value >= 0) & np.isfinite(value),
+            may_be_zero=True,
         )
 
 
@@ -148,8 +159,9 @@ class Real(Domain):
     """Any number."""
 
     def _scale(self) -> Scale:
+        starts = (0.0, -2.0, 0.5, 2.0)
         return Scale(
-            "finite", LINE, (0.0, -2.0, 0.5, 2.0), lambda x, _: x, lambda v, _: v, np.isfinite
+            "finite", LINE, starts, lambda x, _: x, lambda v, _: v, np.isfinite, least=-math.inf
         )
 
 
@@ -174,6 +186,11 @@ class Fraction(Domain):
 class Faults(Domain):
     """A total of faults: a real number from the failures seen up to infinity."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.size is not None:
+            raise ModelError("Faults() is one number, and takes no size.")
+
     def _scale(self) -> Scale:
         # The coordinate is the log of the factor by which testing has thinned the faults, over
         # its largest value. So 0 is infinitely many faults, and 1 is "all found".
@@ -188,7 +205,9 @@ class Faults(Domain):
             return np.where(value >= found, thinned, np.nan)
 
         axis, starts = Axis(0.0, 1.0, ("limit", "bound")), (0.3, 0.0, 0.1, 0.6, 0.85, 1.0)
-        return Scale("at least the number of failures seen", axis, starts, value, coordinate)
+        return Scale(
+            "at least the number of failures seen", axis, starts, value, coordinate, is_total=True
+        )
 
 
 @dataclass(frozen=True)
@@ -200,4 +219,5 @@ class MeanFaults(Positive):
             super()._scale(),
             value=lambda x, series: series.magnitude * namespace(x).exp(x),
             coordinate=lambda value, series: np.log(value / series.magnitude),
+            is_total=True,
         )

@@ -76,10 +76,8 @@ class Effort(Poisson):
         # Without growth the hazards underflow, so they are kept in units of the largest.
         logs = jnp.minimum(self.log_hazards, 6.0)
         self.log_unit = jax.lax.stop_gradient(jnp.where(series.valid, logs, -1e300).max())
-        self.unit, self.hazards = (
-            jnp.exp(self.log_unit),
-            jnp.exp(jnp.minimum(logs - self.log_unit, 100.0)),
-        )
+        self.unit = jnp.exp(self.log_unit)
+        self.hazards = jnp.exp(jnp.minimum(logs - self.log_unit, 100.0))
         self.accumulated: Array = jnp.concatenate([jnp.zeros(1), self.hazards.cumsum()])
         self.log_factor = jnp.log(self.arguments.pop("faults"))
 

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrel._errors import JaxrelError, ModelError, unknown
-from jaxrel._legacy._states import upgraded
+from jaxrel._errors import JaxrelError, ModelError
+from jaxrel._legacy._states import OldModel, upgraded
 from jaxrel._pickles import old_names
 from jaxrel._typing import Array
 from jaxrel.data._checks import traced
@@ -26,11 +26,12 @@ from jaxrel.data._series import Series
 from jaxrel.models._charts import Chart
 from jaxrel.models._dimensions import Dimension
 from jaxrel.models._domains import LOG, Axis, Domain, Faults, MeanFaults, Scale, in_units, scale_of
+from jaxrel.models._layout import Layout
 from jaxrel.models._observation import Observation
 from jaxrel.models._process import Process
 
 
-class Model:
+class Model(OldModel):
     """A reliability growth model, as `jaxrel.nhpp` and `jaxrel.markov` make it.
 
     Calling it calls the function that defines it.
@@ -69,11 +70,6 @@ class Model:
         """The first line of the model's docstring."""
         return (self._spec.function.__doc__ or "").strip().partition("\n")[0]
 
-    @property
-    def _chart(self) -> Chart:
-        """Read by the functions in released pickles."""
-        return self._spec.chart
-
 
 def spec_of(model: Model) -> ModelSpec:
     return model._spec  # noqa: SLF001
@@ -87,7 +83,8 @@ class ModelSpec:
     domains: Mapping[str, Domain]
     function: Callable[..., Any]
     process: type[Process]
-    # The parameter that scales the whole hazard. A point is then (log level, *chart coordinates).
+    # The parameter that scales the whole hazard. A point is then (log ratio, *chart coordinates),
+    # where the ratio is of the failures expected to those seen.
     multiplier: str | None = None
     custom_chart: Chart | None = None
     unimodal: bool = False
@@ -137,6 +134,16 @@ class ModelSpec:
     @functools.cached_property
     def scales(self) -> dict[str, Scale]:
         return {name: scale_of(domain) for name, domain in self.domains.items()}
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return Layout(self.domains)
+
+    def coordinate_of(self, entry: str) -> int:
+        """Its row in a point, for a model that has one coordinate for each entry."""
+        return [name for name in self.layout.entries if name != self.multiplier].index(
+            entry
+        ) + bool(self.multiplier)
 
     @functools.cached_property
     def free(self) -> dict[str, Domain]:
@@ -244,26 +251,19 @@ class ModelSpec:
 
     def unit_free(self, name: str, value: np.ndarray, series: Series) -> np.ndarray:
         """A fixed parameter's value with time in test periods, on the host."""
-        period, domain = np.asarray(self.period(series.end)), self.domains[name]
+        period, domain = np.asarray(self.period(series.end)), self.layout.domains[name]
         if dimension := self.dimensions.get(name):
-            return np.asarray(
-                dimension.scaled(value, {}, -np.log(period)) / series.magnitude**dimension.count
-            )
-        return (
-            value - np.log(period)
-            if domain.unit == "log time"
-            else np.asarray(value / in_units(domain, 1.0, period))
-        )
+            per_period = dimension.scaled(value, {}, -np.log(period))
+            return np.asarray(per_period / series.magnitude**dimension.count)
+        if domain.unit == "log time":
+            return value - np.log(period)
+        return np.asarray(value / in_units(domain, 1.0, period))
 
     @functools.cached_property
     def natural(self) -> Self:
         """The same model with the parameters themselves as coordinates."""
-        names = list(self.domains)
-        chart = Chart(
-            (Axis(-math.inf, math.inf),) * len(names),
-            lambda point, series: dict(zip(names, point, strict=True)),
-            [],
-        )
+        layout = self.layout
+        chart = Chart((Axis(-math.inf, math.inf),) * len(layout), lambda x, _: layout.named(x), [])
         unitless = {name: dataclasses.replace(d, unit=None) for name, d in self.domains.items()}
         return self.variant(
             "natural",
@@ -275,11 +275,11 @@ class ModelSpec:
         )
 
     def shape_at(self, coordinates: Array, series: Series) -> Process:
-        """The process at some chart coordinates, before its level is set."""
+        """The process at some chart coordinates, before its multiplier is set."""
         values, period = self.chart.to_params(coordinates, series), self.period(series.end)
         params = {name: in_units(d, values[name], period) for name, d in self.free.items()}
         for name, dimension in self.dimensions.items():
-            # With a multiplier, counts are relative to it until the level is set.
+            # With a multiplier, counts are relative to it until it is set.
             count = 1.0 if self.multiplier else series.magnitude**dimension.count
             params[name] = count * dimension.scaled(values.get(name, 1.0), values, jnp.log(period))
         return self.process(self, params, series)
@@ -290,39 +290,30 @@ class ModelSpec:
         process = self.shape_at(point[1:], series)
         return process.scaled(point[0] + jnp.log(series.magnitude) - process.log_size())
 
+    def params_at(self, point: Array, series: Series) -> Array:
+        """The parameters at a point, as a vector of their entries."""
+        return self.layout.flat(self.process_at(point, series).params())
+
     def checked(
         self, params: Mapping[str, ArrayLike], complete: bool = True
     ) -> dict[str, np.ndarray]:
-        """Refuse parameters that are unknown, missing or outside their domain."""
-        if not isinstance(params, Mapping):
-            raise JaxrelError(
-                f"Give parameters by name, as a mapping of {', '.join(self.domains)}."
-            )
-        for name in params:
-            if name not in self.domains:
-                raise JaxrelError(unknown(f"{self.name} parameter", name, self.domains))
-        if complete and (missing := [name for name in self.domains if name not in params]):
+        """The values by entry. It refuses any that are unknown, missing or outside their domain."""
+        values = self.layout.by_entry(params, self.name)
+        missing = dict.fromkeys(
+            name for entry, name in self.layout.owners.items() if entry not in values
+        )
+        if complete and missing:
             raise JaxrelError(f"{self.name} needs a value for {' and '.join(missing)}.")
-        return {
-            name: self._checked(name, params[name], complete)
-            for name in self.domains
-            if name in params
-        }
-
-    def _checked(self, name: str, given: Any, complete: bool) -> np.ndarray:
-        if traced(given):
-            return given
-        try:
-            value = np.asarray(given, dtype=float)
-        except (TypeError, ValueError):
-            raise JaxrelError(f"{name} is {given!r}, which is not a number.") from None
-        scale = self.scales[name]
-        endless = (value == np.inf) & (not complete and name == self.fault_count)
-        if (bad := ~(scale.contains(value) | endless)).any():
-            raise JaxrelError(
-                f"{name} is {value[bad][0]:g}, but must be a finite number, {scale.words}."
-            )
-        return value
+        for entry, value in values.items():
+            if traced(value):
+                continue
+            scale = self.layout.scales[entry]
+            endless = (value == np.inf) & (not complete and entry == self.fault_count)
+            if (bad := ~(scale.contains(value) | endless)).any():
+                raise JaxrelError(
+                    f"{entry} is {value[bad][0]:g}, but must be a finite number, {scale.words}."
+                )
+        return values
 
 
 def loads_in_double(payload: bytes) -> Any:

@@ -43,7 +43,7 @@ class Observation:
         return process.count(since, wait)
 
     def draw(
-        self, means: np.ndarray, params: Mapping[str, np.ndarray], random: np.random.Generator
+        self, means: np.ndarray, params: Mapping[str, Array], random: np.random.Generator
     ) -> np.ndarray:
         """Counts with these means, as (interval, series). Each parameter has one value a series."""
         raise NotImplementedError

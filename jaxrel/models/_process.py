@@ -19,6 +19,7 @@ from jaxrel.data._flat import Kind
 from jaxrel.data._series import Series
 from jaxrel.models._dimensions import Dimension
 from jaxrel.models._domains import Domain, Scale, in_units
+from jaxrel.models._layout import Layout
 
 Tree = TypeVar("Tree")
 
@@ -32,6 +33,8 @@ class Formula(Protocol):
     def domains(self) -> Mapping[str, Domain]: ...
     @property
     def scales(self) -> Mapping[str, Scale]: ...
+    @property
+    def layout(self) -> Layout: ...
     @property
     def function(self) -> Callable[..., Any]: ...
     @property

@@ -179,12 +179,12 @@ class Examiner:
         units = {name: had.dimensions.get(name, Dimension()) for name in self._domains}
         has_units = had.has_units and self._keeps_time(trials, units, periods, extent)
         self._check_form(self._scaled(trials, units, periods[0]), periods[0], extent)
-        keeps_level = (
+        keeps_multiplier = (
             self._is_share
             or not had.multiplier
-            or self._keeps_level(trials, units, periods, extent)
+            or self._keeps_multiplier(trials, units, periods, extent)
         )
-        if has_units and keeps_level and not (had.redundant and self._probe.counts_failures):
+        if has_units and keeps_multiplier and not (had.redundant and self._probe.counts_failures):
             return had
         guessed = None if has_units else self._guessed(extent.longest, extent, had.dimensions)
         try:
@@ -198,10 +198,8 @@ class Examiner:
         self, extent: Extent, periods: list[float], guessed: Dimensions | None
     ) -> Shortcuts:
         """With ``guessed`` units, in the first of the periods; and else in a test of length 1."""
-        period, trials = (
-            periods[0] if guessed is not None else 1.0,
-            trial_values(self._domains, extent.failures - 4),
-        )
+        period = periods[0] if guessed is not None else 1.0
+        trials = trial_values(self._domains, extent.failures - 4)
         values = self._scaled(trials, guessed or {}, period)
         curves = self._probe(values, period, extent.seen)
         check_elementwise(self._model, self._probe, values, period)
@@ -216,7 +214,7 @@ class Examiner:
         multiplier, dimensions = (
             (self._declared, units)
             if self._is_share
-            else self._level(trials, units, slopes, periods, extent)
+            else self._multiplier(trials, units, slopes, periods, extent)
         )
         tied = (
             ()
@@ -225,7 +223,7 @@ class Examiner:
         )
         return Shortcuts(multiplier, dimensions, has_units, tied)
 
-    def _level(
+    def _multiplier(
         self, trials: np.ndarray, units: Dimensions, slopes: Slopes, periods: list[float], extent: Extent
     ) -> tuple[str | None, Dimensions]:  # fmt: skip
         """The multiplier, if there is one; and the units, with their powers of the failures."""
@@ -246,7 +244,7 @@ class Examiner:
             ),
         )
         is_usable = pivots and (self._declared or not isinstance(domains[pivots[0]], Real))
-        if is_usable and self._keeps_level(trials, counted, periods, extent):
+        if is_usable and self._keeps_multiplier(trials, counted, periods, extent):
             return pivots[0], {name: d for name, d in counted.items() if units or d.count}
         return None, units
 
@@ -263,7 +261,7 @@ class Examiner:
             _agree(self._values(trials, units, period, 1.0, extent), plain) for period in periods
         )
 
-    def _keeps_level(
+    def _keeps_multiplier(
         self, trials: np.ndarray, units: Dimensions, periods: list[float], extent: Extent
     ) -> bool:
         """Whether the parameters that scale with the failures multiply the whole formula."""

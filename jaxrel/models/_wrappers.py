@@ -128,10 +128,8 @@ def on_effort(
             )
 
     else:
-        knots, spent = (
-            checks.ordered("times", times, strictly=True),
-            checks.ordered("effort", effort),
-        )
+        knots = checks.ordered("times", times, strictly=True)
+        spent = checks.ordered("effort", effort)
         checks.same_length(times=knots, effort=spent)
         if not spent[-1]:
             raise JaxrelError("The effort is zero throughout.")

@@ -76,7 +76,7 @@ class LeastSquares(Objective):
 
     def _concentrated(self, process: Process) -> tuple[Array, Array]:
         series = process.series
-        # At about the right level first, so that nothing overflows when it is squared.
+        # At about the right size first, so that nothing overflows when it is squared.
         shift = jnp.log(series.failures) - process.log_size()
 
         def products(rows: Rows) -> tuple[Array, ...]:
@@ -113,10 +113,8 @@ def scores(process: Process) -> Array:
     """Terms whose gradients are each observation's independent share of the loss's gradient."""
     rows, valid = process.series.rows(), process.series.valid
     mean = fitted(process, rows)
-    error, leverage = (
-        jax.lax.stop_gradient(observed(rows) - mean),
-        jnp.where(valid, rows.weights * mean, 0.0),
-    )
+    error = jax.lax.stop_gradient(observed(rows) - mean)
+    leverage = jnp.where(valid, rows.weights * mean, 0.0)
     if rows.counts is not None:
         # One interval's surprise stays in every later cumulative count.
         error, leverage = jnp.diff(error, prepend=0.0), jnp.cumsum(leverage[::-1])[::-1]

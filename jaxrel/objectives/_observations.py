@@ -66,10 +66,8 @@ class Binomial(Observation):
     name = "binomial"
 
     def loglik(self, process: Process) -> Array:
-        faults, fault_exposure = (
-            cast(PerFault, process).faults,
-            cast(PerFault, process).fault_exposure,
-        )
+        faults = cast(PerFault, process).faults
+        fault_exposure = cast(PerFault, process).fault_exposure
 
         def term(rows: Rows) -> Array:
             exposure = fault_exposure(rows.start, rows.stop - rows.start)

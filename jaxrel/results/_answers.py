@@ -218,6 +218,11 @@ class Answers:
             return values
         return values[0].item() if isinstance(values[0], np.generic) else values[0]
 
+    def _by_name(self, rows: np.ndarray) -> dict[str, Values]:
+        """``rows`` is (entry, series, ...)."""
+        named = self._estimates.model.layout.named(rows)
+        return {name: self._shaped(np.asarray(values)) for name, values in named.items()}
+
     def _require(self, method: IntervalMethod | None = None) -> None:
         """A single fit must be sound, and any ``method`` must apply to it."""
         status = STATUSES[self._estimates.optima.code[0]] if self._single else None

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -187,7 +187,8 @@ class Fit(Answers, Tabular):
 
         The options are those of the forecasts.
         """
-        indices, level = np.arange(len(self.model.domains)), 0.95 if level is None else level
+        indices = np.arange(len(self._estimates.model.layout))
+        level = 0.95 if level is None else level
         _, low, high = self._answer(
             PARAMETER, (indices,), cast(Options, options | {"level": level, "method": method})
         )
@@ -205,12 +206,11 @@ class Fit(Answers, Tabular):
 
         Where a bound or a limit cuts the curve short, its last points repeat.
         """
-        check_choice("parameter", name, self.model.domains)
+        layout = self._estimates.model.layout
+        check_choice("parameter", name, layout.entries)
         self._require(ProfileLikelihood())
         scores = np.linspace(-1, 1, check_whole("points", points, 2)) * normal_score(level)
-        index = np.full(
-            (1, 1, len(self._estimates)), list(self.model.domains).index(name), dtype=float
-        )
+        index = np.full((1, 1, len(self._estimates)), layout.row(name), dtype=float)
         values, drops = profile_curve(self._estimates, PARAMETER, index, scores)[:, :, 0]
         return Profile(self._shaped(values.T), self._shaped((self._estimates.loglik - drops).T))
 
@@ -314,9 +314,6 @@ class Fit(Answers, Tabular):
                 f"{what} needs a history from time 0, and here observation starts late."
             )
 
-    def _by_name(self, rows: np.ndarray) -> dict[str, Values]:
-        return dict(zip(self.model.domains, map(self._shaped, rows), strict=True))
-
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
     """Read a fit that `Fit.save` wrote.
@@ -357,16 +354,21 @@ def summary(fit: Fit, options: Options) -> Table:
     """A single fit's table, with standard errors and intervals where they hold."""
     more: dict[str, list[float]] = {}
     if fit.status == Status.CONVERGED:
-        more["std. error"] = list(fit.stderr().values())
+        more["std. error"] = _entries(fit.stderr().values())
     if has_intervals(fit, options):
         level = f"{100 * (options.get('level') or 0.95):g}%"
         with warnings.catch_warnings():  # the table says so itself
             warnings.simplefilter("ignore", UnknownAnswer)
             limits = fit.confint(**options).values()
         more |= {
-            f"{level} {end}": [pair[k] for pair in limits] for k, end in enumerate(("low", "high"))
+            f"{level} {end}": _entries(pair[k] for pair in limits)
+            for k, end in enumerate(("low", "high"))
         }
     return table_of_one(estimates_of(fit), more)
+
+
+def _entries(values: Iterable[Values]) -> list[float]:
+    return np.concatenate([np.ravel(value) for value in values]).tolist()
 
 
 def _unpickled(

@@ -12,7 +12,7 @@ from jaxrel.data._histories import Many, flat_of_many
 from jaxrel.estimation._confirmation import UNCONFIRMED, unconfirmed
 from jaxrel.estimation._estimates import Coupling
 from jaxrel.estimation._joint import JointProblem, coupling_of, is_uninformative
-from jaxrel.estimation._problem import box_of, toward_limit
+from jaxrel.estimation._limits import box_of, toward_limit
 from jaxrel.models._model import Model, spec_of
 from jaxrel.models._shortcuts import suited, without_shortcuts
 from jaxrel.results._fit import Fit, estimates_of
@@ -41,10 +41,8 @@ def fit_joint(
         >>> print(jr.fit_joint("goel-okumoto", logs, shared=["rate"]).fits.params["faults"].round())
         [142.  55.  41.]
     """
-    spec, names = (
-        find_parametric(model, "fitted jointly"),
-        [shared] if isinstance(shared, str) else list(shared),
-    )
+    spec = find_parametric(model, "fitted jointly")
+    names = [shared] if isinstance(shared, str) else list(shared)
     batch = flat_of_many(data)
     spec = suited(spec, batch)
     coupling = coupling_of(spec, batch, names, metrics)

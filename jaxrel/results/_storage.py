@@ -5,13 +5,12 @@ import datetime
 import json
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel._errors import DataError, JaxrelError, ModelError
 from jaxrel._files import replacing, to_json
-from jaxrel._legacy._states import move_level_to_observed
+from jaxrel._legacy._states import State, move_level_to_observed
 from jaxrel._status import CODES, STATUSES, Status
 from jaxrel.catalogue._names import MODELS, find_model
 from jaxrel.data._bugs import Bugs
@@ -26,7 +25,6 @@ from jaxrel.objectives._likelihood import Likelihood, ModifiedScore
 from jaxrel.results._charts import described, in_chart
 
 FORMAT, VERSION = "jaxrel-fit", 3
-State = dict[str, Any]
 _OBJECTIVES = {cls()._name: cls for cls in (Likelihood, LeastSquares, ModifiedScore)}
 
 
@@ -43,7 +41,9 @@ def state_of(estimates: Estimates, single: bool) -> State:
             "data": data,
             "status": STATUSES[optima.code[row]].value,
             "reason": optima.reason[row],
-            "params": dict(zip(recipe.model.domains, optima.params[:, row].tolist(), strict=True)),
+            "params": dict(
+                zip(recipe.model.layout.entries, optima.params[:, row].tolist(), strict=True)
+            ),
             "loglik": float(estimates.loglik[row]),
             "loss": float(optima.loss[row]),
             "point": optima.point[:, row].tolist(),
@@ -132,9 +132,9 @@ def restored(state: State, given: Model | None, where: str) -> Estimates:
     names = list(series[0]["params"])
     model = in_chart(find_model(given or state["model"]), state.get("chart"))
     model = model.with_covariates(
-        tuple(name for name in names if name not in MODELS.get(model.name, model).domains)
+        tuple(name for name in names if name not in MODELS.get(model.name, model).layout.entries)
     )
-    if model.name != state["model"] or list(model.domains) != names:
+    if model.name != state["model"] or model.layout.entries != names:
         raise ModelError(
             f"The saved fit is of {state['model']}({', '.join(names)}), not of {model!r}."
         )

@@ -16,11 +16,9 @@ _ASTRONOMICAL = 1e6  # faults for each one found
 def message(estimates: Estimates, row: int) -> str:
     """What happened in one fit, and what to do about it."""
     status, model = STATUSES[estimates.optima.code[row]], estimates.model
-    sentences, is_late = (
-        [estimates.optima.reason[row]],
-        estimates.batch.starts is not None and estimates.batch.starts[row] > 0,
-    )
-    params = dict(zip(model.domains, estimates.optima.params[:, row], strict=True))
+    sentences = [estimates.optima.reason[row]]
+    is_late = estimates.batch.starts is not None and estimates.batch.starts[row] > 0
+    params = dict(zip(model.layout.entries, estimates.optima.params[:, row], strict=True))
     faults, found = params.get(str(model.fault_count), np.nan), estimates.failures[row]
     if status.ok and estimates.overflows[row]:
         return (
@@ -76,7 +74,8 @@ def columns(estimates: Estimates) -> dict[str, np.ndarray]:
         "message": np.array([message(estimates, row) for row in rows], dtype=object),
     }
     names = [
-        f"{name}_estimate" if name in before | after else name for name in estimates.model.domains
+        f"{name}_estimate" if name in before | after else name
+        for name in estimates.model.layout.entries
     ]
     return before | dict(zip(names, estimates.optima.params.copy(), strict=True)) | after
 
@@ -85,10 +84,8 @@ def table_of_one(estimates: Estimates, more: Mapping[str, list[float]]) -> Table
     """``more`` are columns to set beside the estimates."""
     recipe, batch, status = estimates.recipe, estimates.batch, STATUSES[estimates.optima.code[0]]
     data = "" if batch.errors[0] else f", on {describe(history_at(batch, 0))}"
-    title, notes = (
-        f"{recipe.model.name}, by {recipe.method}{data}",
-        [f"{status}: {message(estimates, 0)}"],
-    )
+    title = f"{recipe.model.name}, by {recipe.method}{data}"
+    notes = [f"{status}: {message(estimates, 0)}"]
     if status == Status.NOT_ESTIMABLE:
         return Table(title, [], [], notes)
     held = " (joint)" if recipe.coupling else " (fixed)"
@@ -99,13 +96,11 @@ def table_of_one(estimates: Estimates, more: Mapping[str, list[float]]) -> Table
             *map(number, rest),
         ]
         for name, value, *rest in zip(
-            recipe.model.domains, estimates.optima.params[:, 0], *more.values(), strict=True
+            recipe.model.layout.entries, estimates.optima.params[:, 0], *more.values(), strict=True
         )
     ]
-    scores, (aic, _, bic) = (
-        f"log-likelihood {estimates.loglik[0]:.3f}",
-        (c[0] for c in criteria(estimates).values()),
-    )
+    scores = f"log-likelihood {estimates.loglik[0]:.3f}"
+    (aic, _, bic) = (c[0] for c in criteria(estimates).values())
     if np.isfinite(aic):
         scores += f", AIC {aic:.2f}, BIC {bic:.2f}"
     statistic, _, p_value = estimates.test[:, 0]
@@ -134,7 +129,7 @@ def table_of_many(estimates: Estimates) -> Table:
         for row in range(min(size, _SHOWN))
     ]
     more = [f"... and {size - _SHOWN:,} more; see to_frame()."] if size > _SHOWN else []
-    header = ["series", "status", *estimates.model.domains, "loglik"]
+    header = ["series", "status", *estimates.model.layout.entries, "loglik"]
     return Table(
         f"{estimates.recipe.model.name} on {size:,} series: {tally}", header, rows, more, labels=2
     )

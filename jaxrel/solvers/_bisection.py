@@ -1,4 +1,7 @@
-"""Bisection on the host, for many monotone conditions at once."""
+"""Bisection on the host, for many monotone conditions at once. Every quantile is found by it.
+
+The brackets are arrays of any one shape, and all are halved together.
+"""
 
 from collections.abc import Callable
 

@@ -68,10 +68,8 @@ def _step(
     """``multiplier`` is the Lagrange multiplier, for the goal's gradient scaled to length 1."""
     scale = 1 + np.abs(here.point)
     length = np.sqrt(dot(*[here.goal.gradient * scale] * 2)) + 1e-300
-    rise, bend = (
-        here.goal.gradient * scale / length,
-        here.goal.hessian * outer(scale, scale) / length,
-    )
+    rise = here.goal.gradient * scale / length
+    bend = here.goal.hessian * outer(scale, scale) / length
     slope, curve = here.excess.gradient * scale, here.excess.hessian * outer(scale, scale)
     # Until there is a multiplier, the goal alone decides inside the region, and the excess outside.
     weight = np.where((multiplier > 0) | (here.excess.value > 0), multiplier, 1e9)

@@ -1,4 +1,8 @@
-"""optax's and jaxopt's optimisers, held within a box. Both libraries are imported on use."""
+"""optax's and jaxopt's optimisers, held within a box. Both libraries are imported on use.
+
+L-BFGS-B takes bounds itself. The others search an unbounded variable that is mapped into the box, as in
+MINUIT (James and Roos, 1975). Each runs inside a kernel, so a point is one series' vector.
+"""
 
 import functools
 import warnings

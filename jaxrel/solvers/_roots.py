@@ -1,4 +1,4 @@
-"""Where a monotone function reaches a level, inside JAX.
+"""Where a monotone function reaches a height, inside JAX.
 
 Each function here solves one scalar problem, by Newton's method within a bracket or by bisection, and
 is mapped over many by its caller.
@@ -12,16 +12,16 @@ import jax.numpy as jnp
 from jaxrel._graphs import without_derivatives
 from jaxrel._typing import Array
 
-_NEVER = 70.0  # e-folds above the scale, beyond which the level counts as never reached
+_NEVER = 70.0  # e-folds above the scale, beyond which the height counts as never reached
 
 
-def reach(function: Callable[[Array], Array], level: Array, guess: Array, scale: Array) -> Array:
-    """The x > 0 at which ``function``, rising from 0, equals ``level``; or infinity.
+def reach(function: Callable[[Array], Array], height: Array, guess: Array, scale: Array) -> Array:
+    """The x > 0 at which ``function``, rising from 0, equals ``height``; or infinity.
 
     Newton's method runs on the logs of both axes, where a power law takes one step, within a
     bracket that it falls back on.
     """
-    ceiling, target = jnp.log(scale) + _NEVER, jnp.log(level)
+    ceiling, target = jnp.log(scale) + _NEVER, jnp.log(height)
 
     def iterate(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         u, low, high, _, count = state
@@ -39,7 +39,7 @@ def reach(function: Callable[[Array], Array], level: Array, guess: Array, scale:
 
     start = jnp.where(jnp.isfinite(jnp.log(guess)), jnp.log(guess), jnp.log(scale))
     edge = jnp.full_like(start, jnp.inf)
-    done = ~jnp.asarray(level > 0)
+    done = ~jnp.asarray(height > 0)
     first: tuple[jax.Array, ...] = (
         jnp.minimum(start, ceiling),
         -edge,
@@ -52,7 +52,7 @@ def reach(function: Callable[[Array], Array], level: Array, guess: Array, scale:
         iterate,
         first,
     )
-    return jnp.where(level > 0, jnp.where(low > ceiling, jnp.inf, jnp.exp(u)), 0.0)
+    return jnp.where(height > 0, jnp.where(low > ceiling, jnp.inf, jnp.exp(u)), 0.0)
 
 
 def first_zero(function: Callable[[Array], Array], scale: Array) -> Array:

@@ -18,7 +18,7 @@ from jaxrel.data._series import Series
 from jaxrel.estimation._driver import estimate_batch
 from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._joint import JointProblem
-from jaxrel.estimation._problem import toward_limit
+from jaxrel.estimation._limits import toward_limit
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import HistoryState
 from jaxrel.uncertainty._lanes import values
@@ -149,10 +149,8 @@ def _expected_by_row(model: ModelSpec, series: Series, point: Array) -> Array:
     """The failures expected in each row, and then in the time after the last."""
     process, rows = model.process_at(point, series), series.rows()
     append = jax.numpy.append
-    start, width = (
-        append(rows.start, series.last),
-        append(rows.stop - rows.start, series.end - series.last),
-    )
+    start = append(rows.start, series.last)
+    width = append(rows.stop - rows.start, series.end - series.last)
     since = HistoryState(start, append(rows.seen, series.failures), start)
     if series.counts is None:
         return jax.vmap(process.exposure)(since, width)

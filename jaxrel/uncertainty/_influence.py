@@ -1,4 +1,9 @@
-"""The derivative of each estimate in each gap or count, by the implicit function theorem."""
+"""The derivative of each estimate in each gap or count, by the implicit function theorem.
+
+The gradient g stays 0 at the optimum as the data move, so the estimates move by −H⁻¹ ∂g/∂data. This is
+the infinitesimal jackknife's calculation, in the observations and not in their weights. Results are
+(parameter, observation, series).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +18,8 @@ from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._series import ABSENT, Series
 from jaxrel.estimation._estimates import Estimates
-from jaxrel.estimation._problem import Problem, box_of
+from jaxrel.estimation._limits import box_of
+from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._traced import implicit_optimum
 from jaxrel.models._process import slope
 from jaxrel.uncertainty._information import parameter_covariance
@@ -37,12 +43,12 @@ def influence(estimates: Estimates) -> np.ndarray:
     if estimates.recipe.coupling:
         return _in_joint_fit(estimates)
     model, recipe, optima = estimates.model, estimates.recipe, estimates.optima
-    box, count = box_of(model.axes, estimates.pins), len(model.domains)
+    box, count = box_of(model.axes, estimates.pins), len(model.layout)
     free = (optima.point > box.lower) & (optima.point < box.upper) & (np.abs(optima.drift) < 0.5)
     flat = FLAT * (optima.code == CODES[Status.AT_LIMIT])
     pinned = _Pinned(tuple(recipe.fixed), (str(model.scanned),) * recipe.scans)
     stays = np.isinf(optima.params) | (optima.params == 0)
-    for row, name in zip(stays, model.domains, strict=True):
+    for row, name in zip(stays, model.layout.entries, strict=True):
         row |= ~np.isnan(recipe.fixed.get(name, np.nan))
 
     def work(chunk: Chunk) -> np.ndarray:
@@ -64,27 +70,25 @@ def _influence(
         start = point
         # A coordinate is relative to the test's length or its failures, so it moves to hold a value.
         for name in (*pinned.fixed, *pinned.scanned):
-            row = list(model.free).index(name) + bool(model.multiplier)
+            row = model.coordinate_of(name)
 
             def value(x: Array, series: Series = series, name: str = name, row: int = row) -> Array:
-                return model.process_at(point.at[row].set(x), series).params()[name]
+                return model.params_at(point.at[row].set(x), series)[model.layout.row(name)]
 
             held, rate = slope(value, point[row])
             if name in pinned.scanned:  # it lies at a failure, and moves with it
                 held += (moved.edges - series.edges)[jnp.abs(series.edges - held).argmin()]
             start = start.at[row].add(is_pinned[row] * (held - value(point[row], moved)) / rate)
         optimum = implicit_optimum(problem, start, free > 0, moved, flat)
-        return jnp.stack(list(model.process_at(optimum, moved).params().values()))
+        return model.params_at(optimum, moved)
 
     return _in_each_observation(params, series)
 
 
 def _in_joint_fit(estimates: Estimates) -> np.ndarray:
     """The covariance, which allows for the other series, times the change in this one's score."""
-    problem, count = (
-        Problem(estimates.model.natural, estimates.recipe.objective),
-        len(estimates.model.domains),
-    )
+    problem = Problem(estimates.model.natural, estimates.recipe.objective)
+    count = len(estimates.model.layout)
     spread = parameter_covariance(estimates, "observed")
 
     def work(chunk: Chunk) -> np.ndarray:

@@ -41,10 +41,8 @@ def covariance(estimates: Estimates, information: str = "observed") -> np.ndarra
     size = len(model.axes)
 
     def work(chunk: Chunk) -> np.ndarray:
-        points, free = (
-            estimates.optima.point[:, chunk.rows],
-            np.isnan(estimates.pins[:, chunk.rows]),
-        )
+        points = estimates.optima.point[:, chunk.rows]
+        free = np.isnan(estimates.pins[:, chunk.rows])
         if information == "expected":
             matrix = chunk.run(_expected, (model,), chunk.all, points).reshape(size, size, -1)
         else:
@@ -85,15 +83,13 @@ def _from_common(estimates: Estimates, coupling: Coupling, information: str) -> 
 
 
 def parameter_covariance(estimates: Estimates, information: str) -> np.ndarray:
-    size = len(estimates.model.domains)
+    size = len(estimates.model.layout)
     jacobian = estimates.run(_jacobian, size * size).reshape(size, size, -1)
     return sandwiched(jacobian, covariance(estimates, information))
 
 
 def _jacobian(model: ModelSpec, series: Series, point: Array) -> Array:
-    return jax.jacfwd(
-        lambda point: jnp.stack(list(model.process_at(point, series).params().values()))
-    )(point)
+    return jax.jacfwd(lambda point: model.params_at(point, series))(point)
 
 
 def _meat(model: ModelSpec, series: Series, point: Array) -> Array:

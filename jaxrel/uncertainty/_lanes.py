@@ -10,26 +10,22 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._tolerances import ENDLESS_LEVEL, MARGIN, NEAR, NEARER
+from jaxrel._tolerances import MARGIN, NEAR, NEARER
 from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Estimates
-from jaxrel.estimation._problem import (
-    for_dimension,
+from jaxrel.estimation._limits import (
+    amount_in_the_limit,
+    has_endless_total,
     in_the_limit,
-    on_faces,
-    pack,
+    stands_for_limit,
     toward_limit,
-    unpack,
 )
-from jaxrel.models._domains import NonNegative
+from jaxrel.estimation._problem import for_dimension, pack, unpack
 from jaxrel.models._model import ModelSpec
 from jaxrel.solvers._newton import Derivatives, differentiate
 from jaxrel.uncertainty._quantities import Quantity
-
-_LARGE = 1e3  # failures, or failures in a test period
-_FALLING = 0.9
 
 
 class Lanes(NamedTuple):
@@ -110,7 +106,7 @@ class Lanes(NamedTuple):
             return part.finished(part.derivatives(moved, margin).value)
 
         values = toward(np.arange(len(self.which)), NEAR, 0.0)
-        open_ = on_faces(axes, points[: len(axes)], "limit").any(axis=0) | drift.any(axis=0)
+        open_ = stands_for_limit(axes, points[: len(axes)], drift)
         if (lanes := np.flatnonzero(open_ | self.at_time_zero)).size:
             nearer = toward(lanes, NEARER, drift[:, lanes])
             values[lanes] = self.only(lanes).limit(values[lanes], nearer)
@@ -119,28 +115,22 @@ class Lanes(NamedTuple):
             values[lanes] = part.finished(part.derivatives(points[:, lanes]).value)
         if self.estimates.model.multiplier:
             total = self.quantity.is_total(self.estimates.model, self.arguments)
-            values[total & (points[0] > ENDLESS_LEVEL)] = np.inf
+            values[total & has_endless_total(points[0])] = np.inf
         return values
 
     def limit(self, near: np.ndarray, nearer: np.ndarray) -> np.ndarray:
-        """The quantity's limit, from two steps toward it.
-
-        An amount also moves by rounding, or as it settles, so it must be large or be falling fast.
-        """
+        """The quantity's limit, from two steps toward it."""
         limit = np.asarray(in_the_limit(near, nearer))
         if self.quantity.kind not in ("amount", "faults"):
             return limit
         period = self.chunk.series.end[self.which] if self.quantity.is_rate else 1.0
-        shows = np.where(
-            limit == 0, np.abs(nearer) < _FALLING * np.abs(near), near * period > _LARGE
-        )
-        return np.where(shows | self.at_time_zero, limit, near)
+        return np.where(self.at_time_zero, limit, amount_in_the_limit(near, nearer, period))
 
 
 def may_be_zero(model: ModelSpec) -> np.ndarray:
     """Which of a typed formula's coordinates are of a parameter that may be 0, and is so at 0."""
-    own = [isinstance(domain, NonNegative) for domain in model.free.values()]
-    return np.array([False] * bool(model.multiplier) + own)
+    own = np.array([entry != model.multiplier for entry in model.layout.entries])
+    return np.append(np.zeros(bool(model.multiplier), dtype=bool), model.layout.may_be_zero[own])
 
 
 def _derivatives(

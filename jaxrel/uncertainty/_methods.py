@@ -1,4 +1,8 @@
-"""The ways to put limits on a quantity. A new one is a class here, and an entry in `method_for`."""
+"""The ways to put limits on a quantity. A new one is a class here, and an entry in `method_for`.
+
+They are the profile likelihood, the delta method, the parametric bootstrap and Crow's exact limits. Each
+takes a question's arguments as (argument, case, series), and gives limits as (share, case, series).
+"""
 
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -11,7 +15,7 @@ from jaxrel._status import Status
 from jaxrel._tolerances import NEAR, NEARER
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._estimates import Estimates, Recipe
-from jaxrel.estimation._problem import in_the_limit
+from jaxrel.estimation._limits import in_the_limit
 from jaxrel.uncertainty._bootstrap import percentiles
 from jaxrel.uncertainty._crow import Crow
 from jaxrel.uncertainty._information import covariance

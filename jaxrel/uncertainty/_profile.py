@@ -12,13 +12,12 @@ lane that seeks a lower limit.
 
 import numpy as np
 
-from jaxrel._tolerances import FAR_FOR_PROFILE, MODERATE, OVERFLOWING
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._estimates import Estimates
+from jaxrel.estimation._limits import drift_of_profile, moderate
 from jaxrel.estimation._other_optima import other_optima
-from jaxrel.models._domains import LINE, LOG, Axis
 from jaxrel.solvers._extremes import ProfilePoint, maximize
-from jaxrel.solvers._newton import Box, Derivatives, minimize, put, take
+from jaxrel.solvers._newton import Derivatives, minimize, put, take
 from jaxrel.uncertainty._lanes import Lanes, effort, may_be_zero
 from jaxrel.uncertainty._quantities import SPAN, Quantity
 from jaxrel.uncertainty._regions import JointRegion, Region
@@ -69,7 +68,7 @@ def profile_curve(
 def _extremes(region: Region, ends: ProfilePoint, cut_short: np.ndarray) -> np.ndarray:
     """The quantity where each search ended, or in the limit that it ran toward; NaN if that is unknown."""
     lanes, every = region.lanes, np.arange(len(region.sign))
-    drift = _runaway(region.problem.axes, ends, region.box)
+    drift = drift_of_profile(region.problem.axes, ends, region.box)
     extremes = _with_limit(region, lanes.values(region.in_model(every, ends.point), drift))
     is_known = ~_is_stuck(region, ends) | drift.any(axis=0) | (region.sign * extremes == np.inf)
     if lanes.quantity.kind in ("parameter", "faults"):
@@ -106,22 +105,12 @@ def _leave_never(region: Region, ends: ProfilePoint) -> None:
     put(ends, stuck[better], take(found, best[better]))
 
 
-def _nearer_box(region: Region) -> Box:
-    """The box, with each free coordinate that has no bound held to a moderate size."""
-    reach = np.full((len(region.start), 1), np.inf)
-    for row, axis in enumerate(region.problem.axes):
-        if axis == LINE or LOG.upper in (axis.upper, -axis.lower):
-            reach[row] = MODERATE
-    pinned = region.box.lower == region.box.upper
-    return Box(*(np.where(pinned, side, np.clip(side, -reach, reach)) for side in region.box))
-
-
 def _search_from_nearer(region: Region, ends: ProfilePoint) -> None:
     """Far out on a ridge, a search finds no slope, or only rounding error.
 
     Where the estimates lie there, it starts again from the best point that does not.
     """
-    box = _nearer_box(region)
+    box = moderate(region.problem.axes, region.box)
     start = np.clip(region.start, *box)
     if not (far := np.flatnonzero((start != region.start).any(axis=0))).size:
         return
@@ -186,7 +175,9 @@ def _is_stuck(region: Region, ends: ProfilePoint) -> np.ndarray:
     could_rise = (np.abs(rise) * room).max(axis=0) > _STILL_RISING * (
         np.abs(ends.goal.value) + 1e-9
     )
-    is_far = (np.clip(ends.point, *_nearer_box(region)) != ends.point).any(axis=0)
+    is_far = (np.clip(ends.point, *moderate(region.problem.axes, region.box)) != ends.point).any(
+        axis=0
+    )
     is_inside = (ends.excess.value < _INSIDE) & could_rise & ~is_far
     if region.lanes.quantity.kind == "wait":  # none at all, or for ever, goes no further
         is_inside &= ends.goal.value < SPAN
@@ -205,7 +196,7 @@ def _with_limit(region: Region, extremes: np.ndarray) -> np.ndarray:
 
 def _cut_short(region: Region, ends: ProfilePoint) -> np.ndarray:
     """The searches that rounding error or a wall ended far out, with room left in the region."""
-    far = np.clip(ends.point, *_nearer_box(region)) != ends.point
+    far = np.clip(ends.point, *moderate(region.problem.axes, region.box)) != ends.point
     rise = ends.goal.gradient
     is_open = (region.box.upper - region.box.lower > 1) & ~region.box.blocks(ends.point, rise)
     could_rise = (np.abs(rise) > 1e-9) & (far | is_open)
@@ -217,17 +208,3 @@ def _range_ends(region: Region) -> np.ndarray:
     lanes, model = region.lanes, region.problem.model
     least = np.where(lanes.quantity.is_signed(model, lanes.arguments), -np.inf, 0.0)
     return np.where(region.sign > 0, lanes.quantity.most(model, lanes.arguments), least)
-
-
-def _runaway(axes: tuple[Axis, ...], end: ProfilePoint, box: Box) -> np.ndarray:
-    """The coordinates that have gone far out to where the likelihood no longer depends on them."""
-    felt = np.abs(end.excess.gradient) + np.abs(np.diagonal(end.excess.hessian).T)
-    onward = end.goal.gradient * end.point > 0
-    out = np.abs(end.point)
-    gone = (out > FAR_FOR_PROFILE) & (felt * out < 1e-4)
-    # So far out on a log scale, the derivatives overflow before they can be seen to vanish.
-    gone[: len(axes)] |= (out[: len(axes)] > OVERFLOWING) & np.array(
-        [[axis == LOG] for axis in axes]
-    )
-    step = np.sign(end.point) * np.maximum(out / 100, 1.0)
-    return np.where(gone & onward & (box.lower < box.upper), step, 0.0)[: len(axes)]

@@ -16,7 +16,6 @@ import numpy as np
 from jaxrel._graphs import fingerprint, without_derivatives
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array, Params, Scalar
-from jaxrel.models._domains import Faults, MeanFaults, Real
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import HistoryState, Process
 from jaxrel.objectives._observations import observing
@@ -61,7 +60,7 @@ class Quantity:
 
     def is_log(self, model: ModelSpec, arguments: np.ndarray) -> np.ndarray:
         if self.kind == "parameter":
-            return np.array([s.logged for s in model.scales.values()])[arguments[0].astype(int)]
+            return model.layout.is_logged[arguments[0].astype(int)]
         return np.array(self.kind == "wait" or (self.kind == "faults" and model.process.logged))
 
     def finished(
@@ -77,31 +76,27 @@ class Quantity:
         """Whether it is a parameter that may be negative."""
         if self.kind != "parameter":
             return np.array(False)
-        return np.array([isinstance(d, Real) for d in model.domains.values()])[
-            arguments[0].astype(int)
-        ]
+        return model.layout.least[arguments[0].astype(int)] < 0
 
     def most(self, model: ModelSpec, arguments: np.ndarray) -> np.ndarray:
         """The largest value that its domain allows."""
         if self.kind != "parameter":
             return np.array(np.inf)
-        return np.array([scale.most for scale in model.scales.values()])[arguments[0].astype(int)]
+        return model.layout.most[arguments[0].astype(int)]
 
     def is_total(self, model: ModelSpec, arguments: np.ndarray) -> np.ndarray:
         """Whether it is a number of faults, in all or still to find."""
         if self.kind != "parameter":
             return np.array(self.kind == "faults")
-        totals = [isinstance(d, Faults | MeanFaults) for d in model.domains.values()]
-        return np.array(totals)[arguments[0].astype(int)]
+        return model.layout.is_total[arguments[0].astype(int)]
 
 
 def _parameter(process: Process, index: Array) -> Array:
     params = process.params()
-    values = [
-        process.log_parameter(name) if scale.logged else params[name]
-        for name, scale in process.model.scales.items()
-    ]
-    return jax.lax.select_n(index.astype(jnp.int32), *(jnp.asarray(v, dtype=float) for v in values))
+    for name, scale in process.model.scales.items():
+        if scale.logged:
+            params[name] = process.log_parameter(name)
+    return process.model.layout.flat(params)[index.astype(jnp.int32)]
 
 
 def _custom(process: Process, function: Callable[..., Array]) -> Array:
@@ -234,12 +229,10 @@ def custom(function: Callable[[Params], Scalar], model: ModelSpec) -> Quantity:
     """A user's function is known by what it and its derivative compute now, and not by its name."""
 
     def with_slope(values: Array) -> object:
-        return jax.jvp(
-            lambda v: 1.0 * function(dict(zip(model.domains, v, strict=True))), (values,), (values,)
-        )
+        return jax.jvp(lambda v: 1.0 * function(model.layout.named(v)), (values,), (values,))
 
     with double_precision():
-        digest = fingerprint(with_slope, np.ones(len(model.domains)))
+        digest = fingerprint(with_slope, np.ones(len(model.layout)))
     return Quantity(_custom, "function", (function,), fingerprint=digest)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrel.estimation._estimates import Coupling
 from jaxrel.estimation._joint import JointProblem, Pins
-from jaxrel.estimation._problem import box_of
+from jaxrel.estimation._limits import box_of
 from jaxrel.solvers._extremes import ProfilePoint
 from jaxrel.solvers._newton import Box, Derivatives, take
 from jaxrel.uncertainty._lanes import Lanes
@@ -23,7 +23,7 @@ class Region:
     def __init__(self, lanes: Lanes, score: np.ndarray) -> None:
         estimates = lanes.estimates
         self.lanes, self.sign, self.problem = lanes, np.sign(score), estimates.problem
-        self.level = estimates.optima.loss[lanes.rows] + score**2 / 2
+        self.edge = estimates.optima.loss[lanes.rows] + score**2 / 2
         self.start = lanes.optima()
         lower, upper = map(np.asarray, box_of(self.problem.axes, estimates.pins[:, lanes.rows]))
         self.box = Box(lanes.with_noise(lower, -np.inf), lanes.with_noise(upper, np.inf))
@@ -53,7 +53,7 @@ class Region:
         goal = Derivatives(
             *(self.sign[some] * part for part in self.lanes.only(some).derivatives(points))
         )
-        return ProfilePoint(points, loss._replace(value=loss.value - self.level[some]), goal)
+        return ProfilePoint(points, loss._replace(value=loss.value - self.edge[some]), goal)
 
 
 class JointRegion(Region):

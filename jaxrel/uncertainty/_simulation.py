@@ -155,14 +155,14 @@ def _drawn_counts(
     """For an observation that draws each interval's count itself."""
     model.require(Kind(template.kind.min()))
     batch = dataclasses.replace(template, ahead=0 * template.ahead, weights=None).compact()
-    counts, size = np.zeros(len(batch.times)), len(model.domains)
+    counts, size = np.zeros(len(batch.times)), len(model.layout)
 
     def work(chunk: Chunk) -> np.ndarray:
         return chunk.run(_params_and_means, (model,), chunk.all, points[:, chunk.rows])
 
     for rows, found in over_chunks(batch, work):
         is_data = np.arange(len(found) - size)[:, None] < batch.size[rows]
-        params = dict(zip(model.domains, found[:size], strict=True))
+        params = model.layout.named(found[:size])
         drawn = observation.draw(np.where(is_data, found[size:], 1.0), params, random)
         counts[batch.take(rows).positions()] = drawn.T[is_data.T]
     return batch.with_counts(counts)
@@ -173,7 +173,7 @@ def _params_and_means(model: ModelSpec, series: Series, point: Array) -> Array:
     means = jax.vmap(process.count)(
         HistoryState(rows.start, rows.seen, rows.start), rows.stop - rows.start
     ).mean
-    return jnp.append(jnp.stack(list(process.params().values())), means)
+    return jnp.append(model.layout.flat(process.params()), means)
 
 
 def wait_until(process: Process, since: HistoryState, exposure: Array) -> Array:

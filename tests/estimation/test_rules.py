@@ -8,8 +8,8 @@ import jaxrel as jr
 from jaxrel.catalogue._names import find_model
 from jaxrel.data._flat import Kind
 from jaxrel.estimation._joint import JointProblem, coupling_of
+from jaxrel.estimation._multistart import merit
 from jaxrel.estimation._problem import Problem
-from jaxrel.estimation._search import merit
 from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.solvers._newton import Solution
 
