@@ -1,7 +1,14 @@
 """Functions that released pickles call, and that today's code has no other use for."""
 
+import numpy as np
+
+from jaxrel._legacy._states import State
 from jaxrel.catalogue._names import find_model
+from jaxrel.data._histories import flat_of_many
+from jaxrel.estimation._estimates import Coupling
+from jaxrel.estimation._joint import JointProblem
 from jaxrel.models._model import Model, ModelSpec, loads_in_double, spec_of
+from jaxrel.results._fit import Fit, estimates_of
 
 
 def model_named(name: str) -> Model:
@@ -15,3 +22,16 @@ def _revive(cls: type, payload: bytes) -> Model:
         current = "cache_key" if name == "_token" else name.lstrip("_")
         fields[current] = spec_of(value) if isinstance(value, Model) else value
     return (ModelSpec if cls is Model else cls)(**fields).public
+
+
+def joint_fit(state: State) -> State:
+    """In 88ea4d7, the series' fits did not know of each other."""
+    if "_joint" not in state:
+        return state
+    old, point = state["_joint"], state["_point"][:, 0]
+    batch = flat_of_many(old.batch)
+    members = np.arange(len(batch))
+    coupling = Coupling(batch, tuple(old.names), old.design, old.to_natural, point, members)
+    joint = JointProblem(spec_of(old.model), coupling)
+    fits = Fit(joint.coupled(estimates_of(state["fits"]), point, state["status"]))
+    return {name: value for name, value in state.items() if name[0] != "_"} | {"fits": fits}

@@ -1,6 +1,7 @@
 """From the state that a release pickled for an object, to today's."""
 
 import datetime
+import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -129,8 +130,13 @@ def _report(state: State) -> State:
     }
 
 
+def _joint_fit(state: State) -> State:
+    """This upgrade needs the engine, which imports this module, so it is looked up by name."""
+    return importlib.import_module("jaxrel._legacy._names").joint_fit(state)
+
+
 _UPGRADES: dict[str, Callable[[State], State]] = {
     "History": _history, "Batch": _batch, "ModelSpec": _model,
     "Prediction": _prediction, "Estimates": _estimates,
-    "Backtest": _backtest, "Comparison": _comparison, "Report": _report,
+    "Backtest": _backtest, "Comparison": _comparison, "Report": _report, "JointFit": _joint_fit,
 }  # fmt: skip

@@ -196,15 +196,8 @@ def by_nuts(target: Target, chunk: Chunk, settings: Floats, mode: Floats, root: 
             faulty = potential_scale_reduction(points).max() > 1.05 or diverged.mean() > 0.01
             weights = np.full(_CHAINS * _DRAWS, 1 / (_CHAINS * _DRAWS))
             draws = np.asarray(params).T.reshape(len(mode), -1)
-            each.append(
-                (
-                    draws,
-                    weights,
-                    np.asarray(loglik).T.ravel(),
-                    effective_sample_size(points).min(),
-                    faulty,
-                )
-            )
+            effective = effective_sample_size(points).min()
+            each.append((draws, weights, np.asarray(loglik).T.ravel(), effective, faulty))
     return Points(*(np.stack(part, axis=-1) for part in zip(*each, strict=True)))
 
 

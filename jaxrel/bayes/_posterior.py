@@ -131,12 +131,8 @@ class Posterior(Answers, Tabular):
         points = self._update.points
         chances = generator(seed).random((len(self._estimates), check_whole("n", n)))
         running = np.nan_to_num(points.weights).cumsum(axis=0).T
-        chosen = np.array(
-            [
-                np.searchsorted(own[:-1], u * own[-1])
-                for own, u in zip(running, chances, strict=True)
-            ]
-        )
+        pairs = zip(running, chances, strict=True)
+        chosen = np.array([np.searchsorted(own[:-1], u * own[-1]) for own, u in pairs])
         draws = np.take_along_axis(points.params.swapaxes(1, 2), chosen[None], axis=2)
         return dict(self._by_name(draws))
 
@@ -177,21 +173,10 @@ class Posterior(Answers, Tabular):
         is_logged = 0 < 20 * min(ends) < max(ends)
         edges = (np.geomspace if is_logged else np.linspace)(min(ends), max(ends), 61)
         own = points.params[layout.row(name), :, 0]
-        ax.stairs(
-            np.histogram(own, edges, weights=points.weights[:, 0])[0],
-            edges,
-            fill=True,
-            color=FIT,
-            alpha=0.6,
-            label="posterior",
-        )
-        ax.plot(
-            (edges[1:] + edges[:-1]) / 2,
-            np.diff(prior.cdf(edges)),
-            color=GUIDE,
-            lw=2,
-            label="prior",
-        )
+        shares = np.histogram(own, edges, weights=points.weights[:, 0])[0]
+        ax.stairs(shares, edges, fill=True, color=FIT, alpha=0.6, label="posterior")
+        middles = (edges[1:] + edges[:-1]) / 2
+        ax.plot(middles, np.diff(prior.cdf(edges)), color=GUIDE, lw=2, label="prior")
         ax.set(xscale="log" if is_logged else "linear", yticks=[])
         return finish(ax, name, "belief")
 

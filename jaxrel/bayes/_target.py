@@ -50,12 +50,8 @@ class Target:
             return jnp.zeros_like(point)
         place = self.model.layout.row(name)
         params = constrained(point, settings[:, 0], settings[:, 1])[0]
-        once, twice = (
-            self.model.natural.process_at(
-                jnp.asarray(params).at[place].set(value), series
-            ).log_size()
-            for value in (1.0, 2.0)
-        )
+        trials = (jnp.asarray(params).at[place].set(value) for value in (1.0, 2.0))
+        once, twice = (self.model.natural.process_at(x, series).log_size() for x in trials)
         shift = jnp.nan_to_num((jnp.log(series.magnitude) - once) * np.log(2) / (twice - once))
         return jnp.zeros_like(point).at[place].set(jnp.clip(shift, -1e4, 1e4))
 
@@ -73,11 +69,8 @@ def constrained(point: Array, low: Array, high: Array) -> tuple[Array, Array]:
 
 
 def unconstrained(params: Floats, low: float, high: float) -> Floats:
-    return np.where(
-        np.isinf(low),
-        params,
-        np.log(params - low) - np.where(np.isinf(high), 0, np.log(high - params)),
-    )
+    log_room = np.where(np.isinf(high), 0, np.log(high - params))
+    return np.where(np.isinf(low), params, np.log(params - low) - log_room)
 
 
 def by_entry(model: ModelSpec, given: Mapping[str, Prior] | None) -> dict[str, Prior]:

@@ -75,11 +75,9 @@ def updated(model: ModelSpec, batch: FlatBatch, given: Mapping[str, Prior] | Non
     if not len(rows := np.flatnonzero(problem == "")):
         raise DataError(problem[0])
     pieces = np.array_split(rows, len(rows) // _AT_ONCE + 1)
-    results = [
-        each
-        for piece in pieces
-        for each in over_chunks(batch, work, piece, repeats=1e5, forecasts=False)
-    ]
+    results = []
+    for piece in pieces:
+        results += over_chunks(batch, work, piece, repeats=1e5, forecasts=False)
     points = Points(
         *(gather([(own, found[k]) for own, found in results], len(batch)) for k in range(5))
     )
@@ -120,11 +118,8 @@ def _doubts(
         for (name, prior), own in zip(priors.items(), points.params, strict=True)
     }
     centres = dict(zip(priors, points.params[:, used] @ weights, strict=True))
-    strained = [
-        name
-        for name in given
-        if not 0.002 < places[name] < 0.998 and not is_flat_at(priors[name], centres[name])
-    ]
+    in_tail = [name for name in given if not 0.002 < places[name] < 0.998]
+    strained = [name for name in in_tail if not is_flat_at(priors[name], centres[name])]
     if (
         given
         and used.any()
@@ -135,11 +130,8 @@ def _doubts(
             "and whether this release is like those that it came from."
         )
     if points.faulty or points.effective < _FEWEST_EFFECTIVE:
-        cause = (
-            "the chains disagree or diverged"
-            if points.faulty
-            else f"it is worth only {points.effective:.0f} draws"
-        )
+        few = f"it is worth only {points.effective:.0f} draws"
+        cause = "the chains disagree or diverged" if points.faulty else few
         found.append(
             f"The posterior is not reliable: {cause}. Give tighter priors, or use a simpler model."
         )

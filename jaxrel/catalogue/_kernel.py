@@ -65,15 +65,8 @@ def _model(
 
     found_by.__doc__ = cdf.__doc__
     domains = {"faults": Positive(), "bandwidth": Positive(unit=None if log_time else "time")}
-    model = ModelSpec(
-        name,
-        domains,
-        found_by,
-        Smoothed,
-        "faults",
-        _CHART,
-        objective=LeaveOneOut(adaptive),
-    )
+    objective = LeaveOneOut(adaptive)
+    model = ModelSpec(name, domains, found_by, Smoothed, "faults", _CHART, objective=objective)
     return replace(model, cache_key=cache_key) if cache_key else model
 
 
@@ -155,11 +148,8 @@ class LeaveOneOut(Objective):
 
         count = series.failures - skipped
         log_each = process.log_each() + jnp.log(series.failures / (series.failures - 1))
-        return (
-            count,
-            series.total(log_density) + count * log_each,
-            series.total(outside_own_gap) * jnp.exp(log_each),
-        )
+        events = series.total(log_density) + count * log_each
+        return count, events, series.total(outside_own_gap) * jnp.exp(log_each)
 
     def _row_weights(self, batch: FlatBatch) -> np.ndarray | None:
         """Abramson's factors on the bandwidth, from a Gaussian pilot with Silverman's width."""

@@ -83,11 +83,8 @@ def phase_type(phases: int) -> Model:
             params[name] = jnp.exp(log_rate)
         return params
 
-    axes = (
-        LOG,
-        *[Axis(0.0, 300.0, ("bound", "wall"))] * (count - 1),
-        *[Axis(0.0, 1.0, ("bound", "bound"))] * (count - 1),
-    )
+    rates, chances = Axis(0.0, 300.0, ("bound", "wall")), Axis(0.0, 1.0, ("bound", "bound"))
+    axes = (LOG, *[rates] * (count - 1), *[chances] * (count - 1))
     # From an Erlang-like hump to a mixture of very different rates.
     starts = [
         (

@@ -65,18 +65,13 @@ class History(Upgraded):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, History) or type(other) is not type(self):
             return NotImplemented
-        mine, theirs = (
-            [
-                h.times,
-                h.end,
-                h.start,
-                h.counts,
-                h.exact,
-                list(h.covariates or ()),
-                *(h.covariates or {}).values(),
-            ]
-            for h in (self, other)
-        )
+
+        def fields(history: History) -> list:
+            effort = history.covariates or {}
+            own = [history.times, history.end, history.start, history.counts, history.exact]
+            return [*own, list(effort), *effort.values()]
+
+        mine, theirs = fields(self), fields(other)
         return all(map(np.array_equal, mine, theirs))  # type: ignore[arg-type]
 
     def __repr__(self) -> str:

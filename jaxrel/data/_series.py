@@ -163,11 +163,6 @@ class Series(NamedTuple):
         width = min(32, self.capacity) if self.capacity <= 4096 else 128
         tile, shapes = simplified(lambda index: part(index * width, width), self.span)
         zero = jax.tree.map(jnp.zeros_like, shapes)
-        return summed(
-            lax.fori_loop(
-                0,
-                lax.div(self.span + width - 1, width),
-                lambda index, sums: jax.tree.map(add, sums, tile(index)),
-                zero,
-            )
-        )
+        tiles = lax.div(self.span + width - 1, width)
+        sums = lax.fori_loop(0, tiles, lambda k, sums: jax.tree.map(add, sums, tile(k)), zero)
+        return summed(sums)

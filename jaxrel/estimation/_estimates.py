@@ -161,11 +161,8 @@ class Estimates(Upgraded):
         return (self.batch.start > 0) & np.isinf(self.optima.params).any(axis=0) & ~self.on_edge
 
     def take(self, rows: Rows) -> Estimates:
-        return Estimates(
-            self.recipe.take(rows),
-            self.batch.take(rows),
-            *take((self.optima, self.pins, self.loglik, self.test), rows),
-        )
+        arrays = take((self.optima, self.pins, self.loglik, self.test), rows)
+        return Estimates(self.recipe.take(rows), self.batch.take(rows), *arrays)
 
     def each(
         self, work: Callable[[Chunk], np.ndarray], shape: tuple[int, ...] = (), repeats: float = 1

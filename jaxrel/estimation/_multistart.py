@@ -127,11 +127,7 @@ def _from_starts(
         series = owner[lanes]
         limits, known = take((box, best), series)
         start = starts[:, lanes]
-        first = (
-            problem.evaluate(chunk, which[series], start)[0]
-            if at_starts is None
-            else take(at_starts, lanes)
-        )
+        first = take(at_starts, lanes) or problem.evaluate(chunk, which[series], start)[0]
         return local(problem, chunk, which[series], start, limits, first, known)
 
     best, contested = pursued(ranked[0]), np.zeros(size, dtype=bool)

@@ -110,11 +110,8 @@ def _search(
         start, limits = take((np.asarray(best.point), box), rows)
         again = minimize(problem.on(chunk, which[rows]), start, limits, iterations=100)
         has_ended = again.stationary | (best.value[rows] - again.value < RESTART_GAIN)
-        put(
-            best,
-            rows,
-            again._replace(stationary=has_ended, definite=again.stationary & again.definite),
-        )
+        definite = again.stationary & again.definite
+        put(best, rows, again._replace(stationary=has_ended, definite=definite))
     values, stationary = np.reshape(ends.value, (-1, size)), np.reshape(ends.stationary, (-1, size))
     return examined(problem, chunk, which, box, best, values, stationary)
 

@@ -56,12 +56,8 @@ class Dimension:
             for name, factor in self.per
         ]
         power = "".join(terms).removeprefix("+")
-        time = self.unit or (
-            power
-            and {"power": "time^({})", "shift": "({})·log time", "log": "exp(time^({}))"}[
-                self.kind
-            ].format(power)
-        )
+        forms = {"power": "time^({})", "shift": "({})·log time", "log": "exp(time^({}))"}
+        time = self.unit or (power and forms[self.kind].format(power))
         count = {0: "", 1: "failures"}.get(self.count, f"failures^({self.count:g})")  # type: ignore[call-overload]
         return " × ".join(filter(None, [count, time])) or "a pure number"
 
@@ -115,11 +111,8 @@ def count_powers(
 
     Where there is a choice, ``kept`` is among them, and else the earliest are.
     """
-    names = [
-        name
-        for name, d in domains.items()
-        if not isinstance(d, Faults | Fraction) and d.unit != "log time"
-    ]
+    names = [name for name, d in domains.items() if not isinstance(d, Faults | Fraction)]
+    names = [name for name in names if domains[name].unit != "log time"]
     names = [kept] if kept else names[::-1]
     columns = [_generator(slopes, list(domains).index(name), "power") for name in names]
     return {
@@ -139,11 +132,9 @@ def redundant(names: Sequence[str], slopes: Slopes, trials: int) -> tuple[str, .
 
 
 def declared(domain: Domain) -> Dimension:
-    return (
-        Dimension(1.0, kind="shift")
-        if domain.unit == "log time"
-        else Dimension(POWERS[domain.unit])
-    )
+    if domain.unit == "log time":
+        return Dimension(1.0, kind="shift")
+    return Dimension(POWERS[domain.unit])
 
 
 def _generator(slopes: Slopes, k: int, kind: Kind) -> np.ndarray:
@@ -178,10 +169,5 @@ def _sparsest(
         return None
     # Exponents are simple fractions, unless the formula has some other constant in a power.
     nearest = np.round(coefficients * 12) / 12
-    return dict(
-        zip(
-            kept,
-            np.where(np.abs(nearest - coefficients) < 1e-6, nearest, coefficients).tolist(),
-            strict=True,
-        )
-    )
+    exponents = np.where(np.abs(nearest - coefficients) < 1e-6, nearest, coefficients)
+    return dict(zip(kept, exponents.tolist(), strict=True))

@@ -47,11 +47,7 @@ class Markov(Process):
 
     def log_compensator(self) -> Array:
         series = self.series
-        past = series.total(
-            lambda rows: self.exposure(
-                HistoryState(rows.start, rows.seen, rows.start), rows.stop - rows.start
-            )
-        )
+        past = series.total(lambda r: self.exposure(HistoryState.before(r), r.stop - r.start))
         since = HistoryState(series.last, series.failures, series.last)
         return jnp.log(past + self.exposure(since, series.end - series.last))
 

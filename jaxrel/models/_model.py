@@ -265,14 +265,8 @@ class ModelSpec:
         layout = self.layout
         chart = Chart((Axis(-math.inf, math.inf),) * len(layout), lambda x, _: layout.named(x), [])
         unitless = {name: dataclasses.replace(d, unit=None) for name, d in self.domains.items()}
-        return self.variant(
-            "natural",
-            domains=unitless,
-            custom_chart=chart,
-            multiplier=None,
-            dimensions={},
-            is_plain_formula=False,
-        )
+        plain = self.variant("natural", multiplier=None, dimensions={}, is_plain_formula=False)
+        return dataclasses.replace(plain, domains=unitless, custom_chart=chart)
 
     def shape_at(self, coordinates: Array, series: Series) -> Process:
         """The process at some chart coordinates, before its multiplier is set."""

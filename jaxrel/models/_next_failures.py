@@ -151,11 +151,8 @@ def ahead(grid: Grid, mission: Scalar, wanted: Array) -> Ahead:
         # A count's powers are sums over k of the chance of k or more.
         powers += so_far.chances.sum() * jnp.stack([1.0, 2 * k - 1, 3 * k * (k - 1) + 1])
         step = grid.step(so_far.chances, grid.since.seen + k, mission)
-        return (
-            k + 1,
-            powers,
-            Step(step.chances, so_far.intensity + step.intensity, so_far.strikes + step.strikes),
-        )
+        intensity, strikes = so_far.intensity + step.intensity, so_far.strikes + step.strikes
+        return k + 1, powers, Step(step.chances, intensity, strikes)
 
     start: tuple[Array, Array, Step] = (jnp.ones(()), jnp.zeros(3), grid.first(mission))
     _, (mean, square, cube), total = jax.lax.while_loop(goes_on, follow, start)

@@ -94,11 +94,8 @@ class MeanValue(Poisson):
     def log_intensity(self, t: Array) -> Array:
         law, anchor, offset, unbounded = self._standard(t)
         rise = slope(lambda t: self.share(t).value, self.just_before(t))[1]
-        log_density = (
-            law._log_density(anchor, offset)
-            + jnp.log(jnp.maximum(rise, 0.0) if self.model.is_plain_formula else rise)
-            - jnp.log(law._width)
-        )
+        rise = jnp.maximum(rise, 0.0) if self.model.is_plain_formula else rise
+        log_density = law._log_density(anchor, offset) + jnp.log(rise) - jnp.log(law._width)
         return jnp.where(unbounded, jnp.nan, log_density + self.log_factor)
 
     def log_masses(self, edges: Array) -> Array:
@@ -106,11 +103,9 @@ class MeanValue(Poisson):
         if unbounded is False:
             # Where a typed mean falls, as it may beyond the data, no failures come.
             masses = law._log_masses(anchor, offsets)
-            return (
-                jnp.where(jnp.diff(offsets) < 0, -jnp.inf, masses) + self.log_factor
-                if self.model.is_plain_formula
-                else masses + self.log_factor
-            )
+            if self.model.is_plain_formula:
+                masses = jnp.where(jnp.diff(offsets) < 0, -jnp.inf, masses)
+            return masses + self.log_factor
         # Only the first edge can be time 0, so its stand-in need only keep the order.
         offsets = jnp.where(unbounded, offsets[1] - 1, offsets)
         below = law._log_tails(anchor, _clear_of_zero(offsets, unbounded[0]))[0]

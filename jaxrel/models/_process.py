@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jaxrel._errors import ModelError
 from jaxrel._typing import Array, Params, Scalar
 from jaxrel.data._flat import Kind
-from jaxrel.data._series import Series
+from jaxrel.data._series import Rows, Series
 from jaxrel.models._dimensions import Dimension
 from jaxrel.models._domains import Domain, Scale, in_units
 from jaxrel.models._layout import Layout
@@ -55,6 +55,11 @@ class HistoryState(NamedTuple):
     time: Scalar
     seen: Scalar
     last: Scalar
+
+    @classmethod
+    def before(cls, rows: Rows) -> HistoryState:
+        """As each row begins."""
+        return cls(rows.start, rows.seen, rows.start)
 
 
 class CountMoments(NamedTuple):

@@ -60,11 +60,9 @@ class Extent(NamedTuple):
 
     @property
     def seen(self) -> np.ndarray:
-        return (
-            np.unique(np.linspace(0, self.failures, 17).round())
-            if self.failures > 4
-            else np.array([0.0, 4.0])
-        )
+        if self.failures <= 4:
+            return np.array([0.0, 4.0])
+        return np.unique(np.linspace(0, self.failures, 17).round())
 
 
 ANY_DATA = Extent(1e-3, 1e8, 4096)
@@ -179,11 +177,8 @@ class Examiner:
         units = {name: had.dimensions.get(name, Dimension()) for name in self._domains}
         has_units = had.has_units and self._keeps_time(trials, units, periods, extent)
         self._check_form(self._scaled(trials, units, periods[0]), periods[0], extent)
-        keeps_multiplier = (
-            self._is_share
-            or not had.multiplier
-            or self._keeps_multiplier(trials, units, periods, extent)
-        )
+        is_sure = self._is_share or not had.multiplier
+        keeps_multiplier = is_sure or self._keeps_multiplier(trials, units, periods, extent)
         if has_units and keeps_multiplier and not (had.redundant and self._probe.counts_failures):
             return had
         guessed = None if has_units else self._guessed(extent.longest, extent, had.dimensions)
@@ -211,38 +206,24 @@ class Examiner:
             found = time_dimensions(self._domains, slopes) if self._domains else {}
             if found is not None and self._keeps_time(trials, found, periods, extent):
                 units, has_units = found, True
-        multiplier, dimensions = (
-            (self._declared, units)
-            if self._is_share
-            else self._multiplier(trials, units, slopes, periods, extent)
-        )
-        tied = (
-            ()
-            if self._probe.is_law or not self._domains
-            else redundant(list(self._domains), slopes, len(trials))
-        )
-        return Shortcuts(multiplier, dimensions, has_units, tied)
+        multiplier = self._declared
+        if not self._is_share:
+            multiplier, units = self._multiplier(trials, units, slopes, periods, extent)
+        if self._probe.is_law or not self._domains:
+            return Shortcuts(multiplier, units, has_units, ())
+        tied = redundant(list(self._domains), slopes, len(trials))
+        return Shortcuts(multiplier, units, has_units, tied)
 
     def _multiplier(
         self, trials: np.ndarray, units: Dimensions, slopes: Slopes, periods: list[float], extent: Extent
     ) -> tuple[str | None, Dimensions]:  # fmt: skip
         """The multiplier, if there is one; and the units, with their powers of the failures."""
         powers, domains = count_powers(self._domains, slopes, self._declared), self._domains
-        counted = {
-            name: dataclasses.replace(
-                units.get(name) or declared(domain), count=powers.get(name, 0.0)
-            )
-            for name, domain in domains.items()
-        }
+        timed = {name: units.get(name) or declared(domain) for name, domain in domains.items()}
+        counted = {n: dataclasses.replace(d, count=powers.get(n, 0.0)) for n, d in timed.items()}
         # The multiplier is held at 1 during the search, so it should be one that is never 0.
-        pivots = sorted(
-            powers,
-            key=lambda name: (
-                not isinstance(domains[name], Positive),
-                powers[name] != 1,
-                list(domains).index(name),
-            ),
-        )
+        pivots = [name for name in domains if name in powers]
+        pivots.sort(key=lambda name: (not isinstance(domains[name], Positive), powers[name] != 1))
         is_usable = pivots and (self._declared or not isinstance(domains[pivots[0]], Real))
         if is_usable and self._keeps_multiplier(trials, counted, periods, extent):
             return pivots[0], {name: d for name, d in counted.items() if units or d.count}

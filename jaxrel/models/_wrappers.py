@@ -157,11 +157,6 @@ def _wrapped(
     fields: dict[str, Any] = {
         each.name: getattr(inner, each.name) for each in dataclasses.fields(ModelSpec)
     }
-    fields |= {
-        "name": f"{inner.name}-{label}",
-        "process": Warped,
-        "custom_chart": inner.chart,
-        "edges": {},
-    }
+    fields.update(name=f"{inner.name}-{label}", process=Warped, custom_chart=inner.chart, edges={})
     fields.update(changes, cache_key=token)
     return Wrapped(**fields, inner=inner, clock=clock)

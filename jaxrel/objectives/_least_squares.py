@@ -98,7 +98,7 @@ def observed_on_host(series: Series) -> np.ndarray:
 
 def fitted(process: Process, rows: Rows) -> Array:
     if rows.counts is None:
-        return process.mean_gap(HistoryState(rows.start, rows.seen, rows.start))
+        return process.mean_gap(HistoryState.before(rows))
     return jax.vmap(lambda t: process.count(HistoryState(0.0, 0.0, 0.0), t).mean)(rows.stop)
 
 

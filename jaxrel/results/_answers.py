@@ -248,11 +248,10 @@ class Answers:
         )
         arguments = np.empty((len(given), int(np.prod(shape)), len(estimates)))
         for row, argument in zip(arguments, given, strict=True):
-            row[:] = (
-                estimates.batch.end
-                if argument is None
-                else np.broadcast_to(argument, shape).reshape(-1, 1)
-            )
+            if argument is None:
+                row[:] = estimates.batch.end
+            else:
+                row[:] = np.broadcast_to(argument, shape).reshape(-1, 1)
         if not arguments.shape[1]:
             raise JaxrelError("There are no times to answer for: the array is empty.")
         parts = [values(estimates, quantity, arguments)]
@@ -290,11 +289,8 @@ class Answers:
         check_choice("side", side, ("both", "lower", "upper"))
         self._require(method := method_for(self._estimates.recipe, options))
         upper = (side == "upper") != flipped
-        shares = np.array(
-            [(1 - level) / 2, (1 + level) / 2]
-            if side == "both"
-            else [level if upper else 1 - level]
-        )
+        one_sided = level if upper else 1 - level
+        shares = np.array([(1 - level) / 2, (1 + level) / 2] if side == "both" else [one_sided])
         limits = method.limits(self._estimates, quantity, arguments, shares)
         if isinstance(method, ProfileLikelihood):
             self._warn_if_unknown(np.where(np.isnan(estimate), 0.0, limits), _LIMIT_UNKNOWN)

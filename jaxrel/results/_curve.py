@@ -26,23 +26,12 @@ def draw_curve(
     ax = axes(ax)
     past, ahead = np.linspace(data.start, data.end, 80), np.linspace(0, horizon or data.end / 4, 13)
     draw_failures(ax, data)
-    ax.plot(
-        clock(data, past),
-        fit.mean_value(past) - fit.mean_value(data.start),
-        color=FIT,
-        label=plain(name),
-    )
+    fitted = fit.mean_value(past) - fit.mean_value(data.start)
+    ax.plot(clock(data, past), fitted, color=FIT, label=plain(name))
     future = clock(data, data.end + ahead)
     ax.plot(future, data.failures + fit.expected_failures(ahead), "--", color=FIT, label="forecast")
     if level is not None:
         _, low, high = fit.predict_failures(ahead, level=level)
-        ax.fill_between(
-            future,
-            data.failures + low,
-            data.failures + high,
-            color=FIT,
-            alpha=0.18,
-            lw=0,
-            label=f"{level:.0%} band",
-        )
+        band = data.failures + low, data.failures + high
+        ax.fill_between(future, *band, color=FIT, alpha=0.18, lw=0, label=f"{level:.0%} band")
     return finish(ax, time_label(data, ax), "failures")

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxrel._errors import DataError, ModelError, check_choice
-from jaxrel._legacy._states import State
+from jaxrel._legacy._states import Upgraded
 from jaxrel._text import Table, Tabular
 from jaxrel.catalogue._names import find_parametric
 from jaxrel.data._histories import Many, flat_of_many
 from jaxrel.estimation._confirmation import UNCONFIRMED, unconfirmed
-from jaxrel.estimation._estimates import Coupling
 from jaxrel.estimation._joint import JointProblem, coupling_of, is_uninformative
 from jaxrel.estimation._limits import box_of, toward_limit
-from jaxrel.models._model import Model, spec_of
+from jaxrel.models._model import Model
 from jaxrel.models._shortcuts import suited, without_shortcuts
 from jaxrel.results._fit import Fit, estimates_of
 from jaxrel.solvers._extremes import ProfilePoint, maximize
@@ -55,7 +54,7 @@ def fit_joint(
     return found
 
 
-class JointFit(Tabular):
+class JointFit(Tabular, Upgraded):
     """The result of `fit_joint`.
 
     Attributes:
@@ -85,16 +84,6 @@ class JointFit(Tabular):
         self.loglik = float(np.nansum(estimates.loglik))
         count = len(joint.axes) + int(estimates.free.sum())
         self.aic = 2 * (count - self.loglik) if self.status.ok else np.nan
-
-    def __setstate__(self, state: State) -> None:
-        vars(self).update({name: value for name, value in state.items() if name[0] != "_"})
-        if old := state.get("_joint"):  # in 88ea4d7, the series' fits did not know of each other
-            batch, point = flat_of_many(old.batch), state["_point"][:, 0]
-            coupling = Coupling(
-                batch, tuple(old.names), old.design, old.to_natural, point, np.arange(len(batch))
-            )
-            joint = JointProblem(spec_of(old.model), coupling)
-            self.fits = Fit(joint.coupled(estimates_of(self.fits), point, self.status))
 
     @np.errstate(all="ignore")
     def confint(

@@ -52,11 +52,8 @@ def maximize(
         progress = (trial.goal.value > here.goal.value) | (excess < here.excess.value)
         accept = finite & progress & (excess < np.maximum(0.9 * here.excess.value, 0.3 * room))
         length = (np.abs(trial.point - here.point) / (1 + np.abs(here.point))).max(axis=0)
-        grown = (
-            np.clip(2 * length, radius, 2.0)
-            if count < _PATIENCE
-            else np.clip(2 * length, 0.5 * radius, radius)
-        )
+        least, most = (radius, 2.0) if count < _PATIENCE else (0.5 * radius, radius)
+        grown = np.clip(2 * length, least, most)
         radius = np.where(accept, grown, np.minimum(length, radius) / 3)
         here, multiplier = select(accept, (trial, next_multiplier), (here, multiplier))
     return best

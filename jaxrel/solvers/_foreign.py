@@ -81,16 +81,8 @@ class Optax(Foreign):
             best, least = jnp.where(value <= least, free, best), jnp.minimum(value, least)
             idle = jnp.where(jnp.abs(value - last) > _UNCHANGED, 0, idle + 1)
             going = (jnp.abs(gradient).max() > _TOLERANCE) & (jnp.abs(move).max() > 1e-13)
-            return (
-                count + 1,
-                free + move,
-                state,
-                best,
-                least,
-                value,
-                idle,
-                going & (idle < _STALLED),
-            )
+            going &= idle < _STALLED
+            return count + 1, free + move, state, best, least, value, idle, going
 
         free = _unfolded(start, box)
         carry = (0, free, optimizer.init(free), free, jnp.inf, jnp.inf, 0, True)

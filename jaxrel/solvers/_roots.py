@@ -47,11 +47,7 @@ def reach(function: Callable[[Array], Array], height: Array, guess: Array, scale
         done,
         jnp.zeros_like(start),
     )
-    u, low, *_ = jax.lax.while_loop(
-        lambda state: ~state[3] & (state[4] < 100),
-        iterate,
-        first,
-    )
+    u, low, *_ = jax.lax.while_loop(lambda state: ~state[3] & (state[4] < 100), iterate, first)
     return jnp.where(height > 0, jnp.where(low > ceiling, jnp.inf, jnp.exp(u)), 0.0)
 
 

@@ -104,7 +104,7 @@ def _expected(model: ModelSpec, series: Series, point: Array) -> Array:
     def pieces(point: Array) -> tuple[Array, Array]:
         process = model.process_at(point, series)
         if series.kind == Kind.COUNTS:
-            starts = HistoryState(rows.start, rows.seen, rows.start)
+            starts = HistoryState.before(rows)
             count = functools.partial(observing(process).count, process)
             mean, variance, _ = jax.vmap(count)(starts, rows.stop - rows.start)
             return jnp.log(mean), jnp.where(series.valid & (variance > 0), mean**2 / variance, 0.0)

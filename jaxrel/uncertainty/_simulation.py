@@ -121,14 +121,8 @@ def draw(
             # How many failures there will be shows only as they come.
             chunk = chunk._replace(optimised=chunk.optimised or len(going) * seen > _MANY)
             state = np.vstack([now[:, going], stop[going]])
-            times = chunk.run(
-                _advance,
-                (model,),
-                going,
-                points[:, rows],
-                state,
-                _exponentials(streams[rows], seen),
-            )
+            exposures = _exponentials(streams[rows], seen)
+            times = chunk.run(_advance, (model,), going, points[:, rows], state, exposures)
             kept = (times <= stop[going]) & (seen + np.arange(_BLOCK)[:, None] < limit)
             blocks.append((np.broadcast_to(rows, times.shape)[kept], times[kept]))
             now[0, going], now[1, going] = times[-1], seen + _BLOCK
@@ -170,9 +164,7 @@ def _drawn_counts(
 
 def _params_and_means(model: ModelSpec, series: Series, point: Array) -> Array:
     process, rows = model.process_at(point, series), series.rows()
-    means = jax.vmap(process.count)(
-        HistoryState(rows.start, rows.seen, rows.start), rows.stop - rows.start
-    ).mean
+    means = jax.vmap(process.count)(HistoryState.before(rows), rows.stop - rows.start).mean
     return jnp.append(model.layout.flat(process.params()), means)
 
 
