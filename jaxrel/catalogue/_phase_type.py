@@ -83,8 +83,8 @@ def phase_type(phases: int) -> Model:
             params[name] = jnp.exp(log_rate)
         return params
 
-    rates, chances = Axis(0.0, 300.0, ("bound", "wall")), Axis(0.0, 1.0, ("bound", "bound"))
-    axes = (LOG, *[rates] * (count - 1), *[chances] * (count - 1))
+    of_rates, of_chances = Axis(0.0, 300.0, ("bound", "wall")), Axis(0.0, 1.0, ("bound", "bound"))
+    axes = (LOG, *[of_rates] * (count - 1), *[of_chances] * (count - 1))
     # From an Erlang-like hump to a mixture of very different rates.
     starts = [
         (

@@ -72,7 +72,7 @@ class History(Upgraded):
             return [*own, list(effort), *effort.values()]
 
         mine, theirs = fields(self), fields(other)
-        return all(map(np.array_equal, mine, theirs))  # type: ignore[arg-type]
+        return all(map(np.array_equal, mine, theirs))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {describe(self)}>"
