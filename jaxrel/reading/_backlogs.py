@@ -39,7 +39,8 @@ def bugs_of(
     table.warnings += filter(None, [closings.warning])
     if not closings.places:
         return None
-    if unread := closings.faults and [closings.faults[k] for k in at if k in closings.faults]:
+    unread = [closings.faults[k] for k in at if k in closings.faults]
+    if unread:
         if options.closed:
             raise DataError(unread[0])
         table.warnings.append(f"The closing dates were not used. {unread[0]}")
@@ -64,9 +65,8 @@ def bugs_of(
         if odd.any():
             finding = f"{plural(odd.sum(), 'bug')} {what} ({listed(rows[odd])}) may still be open."
             correction = Correction(still_open=tuple(born[odd].tolist()))
-            table.doubts.append(
-                Doubt("closing-dates", finding, row_numbers(rows[odd]), correction, minor=True)
-            )
+            blamed = row_numbers(rows[odd])
+            table.doubts.append(Doubt("closing-dates", finding, blamed, correction, minor=True))
     kept = ~backward & ~undated
     gone = np.where(has_date & ~reopened, np.maximum(gone, born), np.inf)
     only_closed = not closings.is_open.any() and len(export.table) >= _FEWEST

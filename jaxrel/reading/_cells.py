@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from jaxrel.reading._table import is_blank
+from jaxrel.reading._table import cells_of, is_blank
 
 
 class Several(str):
@@ -29,8 +29,7 @@ def folded(cell: object) -> str:
 
 
 def texts(column: np.ndarray) -> np.ndarray:
-    cells = column if column.dtype.kind in "mM" else column.tolist()
-    return np.array([folded(cell) for cell in cells], dtype=object)
+    return np.array([folded(cell) for cell in cells_of(column)], dtype=object)
 
 
 def parts(text: str) -> list[str]:

@@ -59,9 +59,8 @@ def closings_of(
         return none._replace(warning=warning)
     stamps = np.fmin.reduce([stamps for stamps, _ in read])
     faults = {row: fault for _, own in read for row, fault in own.items()}
-    return Closings(
-        chosen, stamps, with_inferred(table, states, ~np.isnat(stamps)), faults, warning
-    )
+    states = with_inferred(table, states, ~np.isnat(stamps))
+    return Closings(chosen, stamps, states, faults, warning)
 
 
 def _closing_dates(
@@ -74,9 +73,8 @@ def _closing_dates(
         blanks = {text for text in set(cells) if _PLACEHOLDER.fullmatch(text)}
         column = np.where([text in blanks for text in cells], "", column.astype(object))
     columns = [column if k == place else other for k, other in enumerate(table.columns)]
-    stamps, faults = readable_dates(
-        replace(table, columns=columns), place, options.dates or table.order
-    )
+    blanked = replace(table, columns=columns)
+    stamps, faults = readable_dates(blanked, place, options.dates or table.order)
     is_placeholder = (stamps < np.datetime64("1970-01-03")) & ~(stamps >= opened - DAY)
     # Any one date that several bugs share, from before the first of them all, is a placeholder too.
     early, counts = np.unique(stamps[stamps < np.fmin.reduce(opened) - DAY], return_counts=True)
@@ -95,11 +93,9 @@ def _columns(
     """
     if options.closed:
         return [table.find(options.closed)], None
-    dated = [
-        k
-        for k in spare(table, options, places)
-        if not topics(table.names[k]) & {"planned", "updating"} and _is_dated(table, k)
-    ]
+    others = spare(table, options, places)
+    possible = [k for k in others if not topics(table.names[k]) & {"planned", "updating"}]
+    dated = [k for k in possible if _is_dated(table, k)]
     if standard := [k for k in dated if _is_standard(table.names[k])]:
         return standard, None
     filled = {k: f for k in dated if (f := _filled(table, k, options, opened)) is not None}
@@ -109,11 +105,8 @@ def _columns(
     }
     named = [k for k in filled if "closing" in topics(table.names[k]) and agreement[k] > 0.5]
     can_tell = is_closed.sum() >= 3 and (states == OPEN).any()
-    fitting = named or [
-        k
-        for k in filled
-        if can_tell and agreement[k] >= _AGREEMENT and "opening" not in topics(table.names[k])
-    ]
+    agreeing = [k for k in filled if can_tell and agreement[k] >= _AGREEMENT]
+    fitting = named or [k for k in agreeing if "opening" not in topics(table.names[k])]
     if fitting:
         best = max(fitting, key=lambda k: (agreement[k], filled[k].sum()))
         rivals = [k for k in fitting if k != best]

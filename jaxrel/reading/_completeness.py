@@ -36,10 +36,8 @@ def stated_partial(table: RawTable, issues: int) -> Doubt | None:
         said = f"The file names {plural(paging.withheld, 'bug')} that the tracker did not hand out."
         return Doubt("partial", f"{said} Export again, with the right to see them all.")
     if paging.has_more:
-        return Doubt(
-            "partial",
-            f"The file says that the search found more than its {issues:,} items. {advice}",
-        )
+        said = f"The file says that the search found more than its {issues:,} items."
+        return Doubt("partial", f"{said} {advice}")
     return None
 
 
@@ -48,22 +46,16 @@ def at_a_limit(table: RawTable) -> Doubt | None:
     if table.paging.total is not None or table.paging.has_more is not None:
         return None
     advice = "Export the rest too, in parts if need be, and join the files."
-    limits = _ANY_TRACKER | {
-        size: where
-        for sizes, where, names in _ONE_TRACKER
-        if names & set(table.names)
-        for size in sizes
-    }
-    if where := limits.get(len(table)):
-        return Doubt(
-            "row-limit",
-            f"The export has exactly {len(table):,} rows, which is where {where}. {advice}",
-        )
-    if where := _ANY_TRACKER.get(last := table.paging.last_part):
-        said = f"The last of the joined exports has exactly {last:,} rows, which is where {where}."
-        return Doubt("row-limit", f"{said} {advice}")
-    if "Created At (UTC)" in table.names and 0.95 < table.paging.size / _GITLAB_BYTES < 1.1:
-        return Doubt(
-            "row-limit", f"The export is about 15 MB, which is where GitLab's stops. {advice}"
-        )
-    return None
+    limits, last = dict(_ANY_TRACKER), table.paging.last_part
+    for sizes, where, names in _ONE_TRACKER:
+        if names & set(table.names):
+            limits |= dict.fromkeys(sizes, where)
+    if len(table) in limits:
+        said = f"The export has exactly {len(table):,} rows, which is where {limits[len(table)]}."
+    elif last in _ANY_TRACKER:
+        said = f"The last of the joined exports has exactly {last:,} rows, which is where {_ANY_TRACKER[last]}."
+    elif "Created At (UTC)" in table.names and 0.95 < table.paging.size / _GITLAB_BYTES < 1.1:
+        said = "The export is about 15 MB, which is where GitLab's stops."
+    else:
+        return None
+    return Doubt("row-limit", f"{said} {advice}")

@@ -23,7 +23,8 @@ class Condition(NamedTuple):
 
     def with_own_operator(self) -> "Condition":
         """``{"age": ">3"}`` as ``age>3``."""
-        if not (self.operator == "=" and (found := _OPERATOR.match(self.value))):
+        found = _OPERATOR.match(self.value)
+        if self.operator != "=" or not found:
             return self
         if not self.is_entry:
             raise DataError(
@@ -54,11 +55,9 @@ def _entry(name: str, given: object, columns: Sequence[str]) -> Iterator[Conditi
     operator = "="
     if name not in columns and (found := re.search(rf"\s*({_OPERATOR.pattern})\s*$", name)):
         name, operator = name[: found.start()], _SYNONYMS.get(found[1], found[1])
-    values = (
-        list(given)
-        if isinstance(given, Iterable) and not isinstance(given, str | bytes)
-        else [given]
-    )
+    values = [given]
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+        values = list(given)
     if not values:
         raise DataError(f"The filter on {name} has no value.")
     for value in values:

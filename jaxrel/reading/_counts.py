@@ -12,7 +12,7 @@ from jaxrel.reading._names import is_only, key, role
 from jaxrel.reading._numbers import agree, blaming, numbers, numbers_or_none, unit_of
 from jaxrel.reading._options import ReadOptions
 from jaxrel.reading._periods import period_ends
-from jaxrel.reading._roles import CLOCKS, Places, spare
+from jaxrel.reading._roles import CLOCKS, COUNTED, Places, spare
 from jaxrel.reading._table import RawTable, looks_numeric
 
 
@@ -26,7 +26,8 @@ def from_counts(table: RawTable, options: ReadOptions, places: Places) -> Histor
     if "total" in places:
         column("total", checks.whole)
         try:
-            counts = np.diff(running := column("total", checks.ordered), prepend=0.0)
+            running = column("total", checks.ordered)
+            counts = np.diff(running, prepend=0.0)
         except DataError as error:
             advice = f"{table.option('column', places['total'])} --layout counts"
             raise DataError(f"{error} If it is each interval's own total, use {advice}.") from None
@@ -37,10 +38,8 @@ def from_counts(table: RawTable, options: ReadOptions, places: Places) -> Histor
     place = places.get("count", places.get("total", 0))
     clock = next((found for found in CLOCKS if found in places), None)
     # In pysrat's layout, time is each row's length.
-    is_pysrat = clock == "time" and (key(names[places["time"]]), key(names[place])) == (
-        "time",
-        "fault",
-    )
+    is_pysrat = clock == "time" and key(names[places["time"]]) == "time"
+    is_pysrat = is_pysrat and key(names[place]) == "fault"
     lengths = clock in ("gap", "length") or (is_pysrat and not options.clock)
     if clock is None:
         times = np.arange(1.0, len(counts) + 1)
@@ -52,20 +51,17 @@ def from_counts(table: RawTable, options: ReadOptions, places: Places) -> Histor
     else:
         times = _ends(table, options, places[clock], is_period=clock == "period")
         for entry in list(spare(table, options, places)):
-            starts = (
-                numbers_or_none(table, entry, options.decimal)
-                if is_only(names[entry], "entry")
-                else None
-            )
-            if clock == "time" and starts is not None and (starts < times).all():
+            if clock != "time" or not is_only(names[entry], "entry"):
+                continue
+            starts = numbers_or_none(table, entry, options.decimal)
+            if starts is not None and (starts < times).all():
                 times, places["start"] = (times - starts).cumsum(), entry
     exact = column("failed", checks.whole) if lengths and "failed" in places else None
     history: History
     with blaming(table, places.get(str(clock), place)):
         if exact is None or not exact.any():
-            history = FailureCounts(
-                counts, times, _covariates(table, options, places, counts, clock) or None
-            )
+            covariates = _covariates(table, options, places, counts, clock)
+            history = FailureCounts(counts, times, covariates or None)
         else:
             history = MixedFailures(counts, times, exact)
             history = history if counts.any() else FailureTimes(times[exact == 1], times[-1])
@@ -73,20 +69,14 @@ def from_counts(table: RawTable, options: ReadOptions, places: Places) -> Histor
         check_order_in_time(table, options, places, effort=bool(history.covariates))
     history.start_date = calendar
     history.unit = "days" if calendar else unit_of(table, places[clock]) if clock else None
-    timed = (
-        f", {'lengths' if lengths else 'ends'} from column {names[places[clock]]}" if clock else ""
-    )
+    measure = "lengths" if lengths else "ends"
+    timed = f", {measure} from column {names[places[clock]]}" if clock else ""
     effort = f"; covariates {', '.join(history.covariates)}" if history.covariates else ""
     intervals = "" if history.counts is None else f" in {plural(len(history), 'interval')}"
     source = names[places["failed"] if history.counts is None else place]
     history.source = f"{plural(history.failures, 'failure')}{intervals} from column {source}{timed}, testing ended at {number(history.end, 8)}{effort}"
-    if (
-        "count" in places
-        and "total" not in places
-        and len(counts) >= 8
-        and (np.diff(counts) > 0).all()
-        and not options.layout
-    ):
+    always_rises = len(counts) >= 8 and (np.diff(counts) > 0).all()
+    if always_rises and places.keys() & COUNTED == {"count"} and not options.layout:
         table.warnings.append(
             f"Column {names[place]} rises in every row. If it is a running total, use "
             f"{table.option('column', place)} --layout cumulative-counts."
@@ -127,38 +117,26 @@ def _covariates(
 ) -> dict[str, np.ndarray]:
     """The columns asked for, or else every further one that is mostly numbers."""
     if options.covariates is not None:
-        return {
-            table.names[k]: numbers(table, k, options.decimal)
-            for k in map(table.find, options.covariates)
-        }
+        asked = map(table.find, options.covariates)
+        return {table.names[k]: numbers(table, k, options.decimal) for k in asked}
     found, unused = {}, []
     for place in spare(table, options, places):
         name, cells = table.names[place], table.columns[place]
         if not key(name) or key(name).startswith("unnamed"):
             continue
-        is_numeric = (
-            cells.dtype.kind != "M"
-            and np.mean([looks_numeric(c) for c in cells[:1000].tolist()]) > 0.5
-        )
-        if (
-            role(name)
-            or key(name) in ("severity", "priority")
-            or not is_numeric
-            or is_only(name, "entry")
-            or is_only(name, "unit")
-        ):
+        numeric = [looks_numeric(cell) for cell in cells[:1000].tolist()]
+        is_numeric = cells.dtype.kind != "M" and np.mean(numeric) > 0.5
+        is_label = key(name) in ("severity", "priority") or is_only(name, "unit")
+        if role(name) or is_label or is_only(name, "entry") or not is_numeric:
             unused.append(name)
             continue
         try:
             values = numbers(table, place, options.decimal)
         except DataError as error:
-            raise DataError(
-                f"{error} If it is no covariate, use {table.option('ignore', place)}."
-            ) from None
-        is_numbering = (
-            len(values) > 2 and clock in (None, "length") and (np.diff(values) == 1).all()
-        )
-        if is_numbering or (len(values) > 2 and np.array_equal(values, counts.cumsum())):
+            advice = f"If it is no covariate, use {table.option('ignore', place)}."
+            raise DataError(f"{error} {advice}") from None
+        is_numbering = clock in (None, "length") and (np.diff(values) == 1).all()
+        if len(values) > 2 and (is_numbering or np.array_equal(values, counts.cumsum())):
             unused.append(name)
             continue
         check_covariate(table, place, values, clock)

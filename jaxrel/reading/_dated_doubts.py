@@ -23,17 +23,15 @@ def of_bugs(
         yield _late(late, rows, (late.edge - start) / DAY)
     if not has_start and (early := early_strays(export.opened[at], at)):
         yield _early(early, rows, (early.edge - start) / DAY)
-    if end is not None and export.cut_off and end > (cut := export.cut_off[1]) + DAY:
+    if end is not None and export.cut_off and end > export.cut_off[1] + DAY:
+        cut = export.cut_off[1]
         finding = (
             f"The filter on {export.cut_off[0].name} leaves out every bug from {_day(cut)} on, so the "
             f"days from then to the end only look quiet."
         )
         yield Doubt("filter", finding, (), Correction(end=(cut - start) / DAY))
-    imports = [
-        own
-        for bulk in export.bulk_imports
-        if len(own := np.flatnonzero(np.isin(export.issues[at], bulk))) > 1
-    ]
+    counted = (np.flatnonzero(np.isin(export.issues[at], bulk)) for bulk in export.bulk_imports)
+    imports = [own for own in counted if len(own) > 1]
     if imports:
         surplus = np.sort(np.concatenate(imports))
         days = list(dict.fromkeys(_day(stamp) for stamp in export.opened[at[surplus]]))

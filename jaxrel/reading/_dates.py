@@ -25,9 +25,8 @@ def is_date(cell: object) -> bool:
         return True
     with contextlib.suppress(DataError):
         is_number = looks_numeric(cell) and not NUMERIC.match(str(cell))
-        return not is_number and bool(
-            moment(_ZONE.sub("", cell) if isinstance(cell, str) else cell)
-        )
+        text = _ZONE.sub("", cell) if isinstance(cell, str) else cell
+        return not is_number and bool(moment(text))
     return False
 
 
@@ -114,11 +113,7 @@ def _order(table: RawTable, place: int, cells: list[object]) -> str | None:
     def refuse(at: int, fault: str) -> DataError:
         return table.error(place, rows[at], f"{cells[rows[at]]!r} {fault}")
 
-    spans = {
-        order: _span(*parts)
-        for order, parts in {"day": (c, b, a), "month": (c, a, b), "year": (a, b, c)}.items()
-    }
-    usual, by_year = min(spans["day"], spans["month"]), spans["year"]
+    usual, by_year = min(_span(c, b, a), _span(c, a, b)), _span(a, b, c)
     is_past = max(map(full_year, set(a.tolist()))) <= datetime.date.today().year
     if c.max() < 100 and is_past and by_year < 3 * usual and (a != c).any() and usual > 0:
         # Taking days for years scatters a log over decades.
@@ -127,9 +122,8 @@ def _order(table: RawTable, place: int, cells: list[object]) -> str | None:
         raise refuse(0, "could have the year first or last. Say which, with --dates year-first, --dates day-first or --dates month-first.")  # fmt: skip
     if (a > 12).any() and (b > 12).any():
         other = table.rows[rows[int((a > 12).argmax())]]
-        raise refuse(
-            int((b > 12).argmax()), f"has the month first, but row {other} has the day first."
-        )
+        fault = f"has the month first, but row {other} has the day first."
+        raise refuse(int((b > 12).argmax()), fault)
     if max(a.max(), b.max()) <= 12 and (a != b).any():
         if shown := _order_elsewhere(table.whole or table):
             return shown
@@ -143,18 +137,12 @@ def _order_elsewhere(table: RawTable) -> str | None:
     for place, column in enumerate(table.columns):
         if column.dtype.kind == "O" and all(NUMERIC.match(str(c)) for c in table.sample(place, 3)):
             for cell in column.tolist():
-                if (
-                    isinstance(cell, str)
-                    and (m := NUMERIC.match(cell))
-                    and (m[2] != "." or len(m[4]) == 4 or ":" in cell)
-                ):
-                    shown |= (
-                        {"day-first"}
-                        if int(m[1]) > 12
-                        else {"month-first"}
-                        if int(m[3]) > 12
-                        else set()
-                    )
+                found = NUMERIC.match(cell) if isinstance(cell, str) else None
+                if found and (found[2] != "." or len(found[4]) == 4 or ":" in cell):
+                    if int(found[1]) > 12:
+                        shown.add("day-first")
+                    elif int(found[3]) > 12:
+                        shown.add("month-first")
     return shown.pop() if len(shown) == 1 else None
 
 
@@ -163,9 +151,8 @@ def _span(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> float:
     if months.max() > 12 or days.max() > 31 or min(months.min(), days.min()) < 1:
         return np.inf
     full = {year: full_year(year) for year in set(years.tolist())}
-    return float(
-        np.ptp(365.25 * np.array([full[y] for y in years.tolist()]) + 30.44 * months + days)
-    )
+    years = np.array([full[year] for year in years.tolist()])
+    return float(np.ptp(365.25 * years + 30.44 * months + days))
 
 
 def times_of_day(table: RawTable, place: int) -> np.ndarray | None:
@@ -181,6 +168,11 @@ def times_of_day(table: RawTable, place: int) -> np.ndarray | None:
 
 def as_datetime(stamp: np.datetime64) -> datetime.datetime:
     return stamp.astype("datetime64[us]").item()
+
+
+def are_dates_only(stamps: np.ndarray) -> bool:
+    """Whether none has a time of day."""
+    return bool((stamps == midnight(stamps))[~np.isnat(stamps)].all())
 
 
 def midnight(stamps: np.ndarray) -> np.ndarray:

@@ -11,6 +11,10 @@ _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 ]  # fmt: skip
+_FENCED = re.compile(r"(?s)(.*?^)```\w*[ \t]*(?=[\r\n])(.*[\r\n])```\s*\Z", re.M)
+_DECLARED = re.compile(
+    rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|koi|shift|euc|gb|big)[\w-]*)", re.I
+)
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp932", "gb18030", "cp949", "koi8-r", "cp866")
 
 
@@ -32,27 +36,24 @@ def decoded(raw: bytes, encoding: str | None) -> Text:
         if chosen:
             raise DataError(f"It is not valid {chosen} text ({error}); set --encoding.") from None
         # Digits are the same in every code page, so a wrong guess can garble only words.
-        text = raw.decode(guessed := _code_page(raw[:4000]), errors="replace")
+        guessed = _code_page(raw[:4000])
+        text = raw.decode(guessed, errors="replace")
     text = text.rstrip("\x1a\0")
-    if (
-        "\0" in text
-        and len(re.findall(r"[\0-\x08\x0e-\x1f]", text[:4000])) > 3 + len(text[:4000]) / 20
-    ):
+    top = text[:4000]
+    if "\0" in text and len(re.findall(r"[\0-\x08\x0e-\x1f]", top)) > 3 + len(top) / 20:
         raise DataError("It is not text, xlsx or Parquet.")
     # A stray NUL does no harm in a title, and must not join the digits of a number.
     text = text.replace("\ufeff", "").replace("\0", "\ufffd")
-    if fenced := "```" in text[:2000] and re.match(
-        r"(?s)(.*?^)```\w*[ \t]*(?=[\r\n])(.*[\r\n])```\s*\Z", text, re.M
-    ):
+    fenced = "```" in text[:2000] and _FENCED.match(text)
+    if fenced:
         text = "\n" * fenced[1].count("\n") + fenced[2]
     return Text(text, guessed)
 
 
 def _code_page(top: bytes) -> str:
     """The one that XML declares, or that shows the most familiar words; failing that, the Western one."""
-    if declared := re.match(
-        rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|koi|shift|euc|gb|big)[\w-]*)", top, re.I
-    ):
+    declared = _DECLARED.match(top)
+    if declared:
         try:
             return codecs.lookup(declared[1].decode()).name
         except LookupError:

@@ -70,10 +70,10 @@ def events_of(table: RawTable, options: ReadOptions, places: Places, strict: boo
                     f"Column {name} is 0 in the last row alone, which may mark the end of testing. "
                     f"If so, use {table.option('event', place)}; if not, {table.option('ignore', place)}."
                 )
-        elif numbers_or_none(table, place, options.decimal) is None and (
-            found := _words(table, place, named, filtered=key(name) in map(key, options.filtered))
-        ):
-            return found
+        elif numbers_or_none(table, place, options.decimal) is None:
+            is_filtered = key(name) in map(key, options.filtered)
+            if found := _words(table, place, named, is_filtered):
+                return found
     return None
 
 
@@ -90,9 +90,8 @@ def _flags(table: RawTable, place: int, required: bool = False) -> Events | None
             if not required:
                 return None
             position = flags.index(None)
-            raise table.error(
-                place, position, f"the value is {str(column[position])!r}, but must be 0 or 1."
-            )
+            fault = f"the value is {str(column[position])!r}, but must be 0 or 1."
+            raise table.error(place, position, fault)
         failed = np.array(flags)
     is_reversed = "censored" in topics(table.names[place])
     return Events(place, np.zeros(len(table), dtype=bool), failed == is_reversed)

@@ -15,7 +15,14 @@ from jaxrel.reading._cells import texts
 from jaxrel.reading._closings import Closings, closings_of
 from jaxrel.reading._completeness import at_a_limit, stated_partial
 from jaxrel.reading._conditions import ORDERS
-from jaxrel.reading._dates import DAY, holds_dates, midnight, readable_dates, times_of_day
+from jaxrel.reading._dates import (
+    DAY,
+    are_dates_only,
+    holds_dates,
+    midnight,
+    readable_dates,
+    times_of_day,
+)
 from jaxrel.reading._identities import issues_of
 from jaxrel.reading._names import topics
 from jaxrel.reading._options import ReadOptions
@@ -42,7 +49,7 @@ class Export:
 
     @functools.cached_property
     def dates_only(self) -> bool:
-        return _dates_only(self.opened)
+        return are_dates_only(self.opened)
 
     @functools.cached_property
     def has_repeats(self) -> bool:
@@ -129,15 +136,12 @@ class Export:
         if self.only_closed:
             found.append(Doubt("closed-only", ONLY_CLOSED))
         else:
-            found += [
-                Doubt(
-                    "closed-only",
+            for each in filter(self._drops_open_bugs, self.filters):
+                finding = (
                     f"The filter on {each.name} leaves out every open bug, and with them the newest "
-                    "bugs and the backlog. Filter on what to leave out, as in Resolution!=Duplicate.",
+                    "bugs and the backlog. Filter on what to leave out, as in Resolution!=Duplicate."
                 )
-                for each in self.filters
-                if self._drops_open_bugs(each)
-            ]
+                found.append(Doubt("closed-only", finding))
         return [doubt for doubt in found if doubt]
 
     def _drops_open_bugs(self, each: Filter) -> bool:
@@ -149,23 +153,19 @@ class Export:
         if each.place in (*self.closings.places, *status_columns(self.table)) or "closing" in about:
             return True
         cells = texts(self.table.columns[each.place])
-        return bool(
-            is_open.sum() >= 10
-            and "type" not in about
-            and set(cells[is_open]).isdisjoint(cells[~is_open])
-            and len(set(cells)) <= 20
-        )
+        if is_open.sum() < 10 or "type" in about or len(set(cells)) > 20:
+            return False
+        return set(cells[is_open]).isdisjoint(cells[~is_open])
 
 
 def export_of(part: RawTable, options: ReadOptions, places: Places) -> Export:
     """Of the table that ``part`` was taken from. It is worked out once for all groups."""
-    names: dict[str, str] = {
-        role: part.names[places[role]] for role in ("date", "time of day") if role in places
-    }
-    if (whole := part.whole) is not None:
-        if (chosen := tuple(names.values())) not in whole.exports:
+    names = {role: part.names[places[role]] for role in ("date", "time of day") if role in places}
+    whole, chosen = part.whole, tuple(names.values())
+    if whole is not None:
+        if chosen not in whole.exports:
             try:
-                own = {role: whole.names.index(name) for role, name in names.items()}
+                own: Places = {role: whole.names.index(name) for role, name in names.items()}
                 whole.exports[chosen] = _surveyed(whole, options, own, part.filters)
             except DataError:  # perhaps only for rows that are not in this part
                 whole.exports[chosen] = None
@@ -186,9 +186,5 @@ def _surveyed(
     return Export(table, places, filters, opened, closings, *issues_of(table, places, opened))
 
 
-def _dates_only(stamps: np.ndarray) -> bool:
-    return bool((stamps == midnight(stamps))[~np.isnat(stamps)].all())
-
-
 def _at_noon(stamps: np.ndarray) -> np.ndarray:
-    return stamps + DAY // 2 * _dates_only(stamps)
+    return stamps + DAY // 2 * are_dates_only(stamps)

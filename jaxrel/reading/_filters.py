@@ -87,9 +87,8 @@ def _columns(table: RawTable, condition: Condition) -> tuple[int, ...]:
     A name may differ from a column's in its punctuation, but not by what could be an operator.
     """
     places = table.find_all(condition.name)
-    marks = set(condition.name) & _OPERATOR_MARKS | set(
-        condition.name[:1] + condition.name[-1:]
-    ) & set("-+?")
+    name = condition.name
+    marks = (set(name) & _OPERATOR_MARKS) | (set(name[:1] + name[-1:]) & set("-+?"))
     if marks - set(table.names[places[0]]):
         raise DataError(
             f"{unknown('column', condition.name, table.names)} A filter's operator is one of "

@@ -24,9 +24,8 @@ _NAMING = ("name", "login", "title", "displayName", "username", "value", "key", 
 
 
 def is_frame(source: object) -> bool:
-    return type(source).__module__.partition(".")[0] in ("pandas", "polars", "pyarrow") or hasattr(
-        source, "columns"
-    )
+    package = type(source).__module__.partition(".")[0]
+    return package in ("pandas", "polars", "pyarrow") or hasattr(source, "columns")
 
 
 def from_frame(source: object, first_row: int = 1) -> RawTable:
@@ -43,11 +42,8 @@ def from_frame(source: object, first_row: int = 1) -> RawTable:
     index = _index_columns(frame.index, names, is_series)
     if unnamed and index and columns[0].dtype.kind in "iu":
         names, unnamed = ["count"], False  # as size() gives
-    table = from_columns(
-        [*index, *names],
-        [*(_converted(pandas.Series(c)) for c in index.values()), *columns],
-        first_row,
-    )
+    indexes = [_converted(pandas.Series(values)) for values in index.values()]
+    table = from_columns([*index, *names], [*indexes, *columns], first_row)
     table.indexes, table.headless = frozenset(index), unnamed and not index
     return table
 
@@ -76,30 +72,27 @@ def _index_columns(
 
     found = {}
     has_clock = any(likely_role(n) in ("time", "period", "date", "gap", "length") for n in names)
-    for level, name in enumerate(index.names):
-        values = index.get_level_values(level)
+    for depth, name in enumerate(index.names):
+        values = index.get_level_values(depth)
         is_dates = isinstance(values, pandas.DatetimeIndex | pandas.PeriodIndex)
         if name is not None:
-            label = (
-                "date"
-                if is_dates and likely_role(str(name)) != "date" and not has_clock
-                else str(name)
-            )
+            is_the_clock = is_dates and likely_role(str(name)) != "date" and not has_clock
+            label = "date" if is_the_clock else str(name)
         elif has_clock:
             continue
         elif is_dates or values.dtype.kind == "m":
             label = "date" if is_dates else "time"
-        elif (
-            values.dtype.kind in "iuf"
-            and (np.diff(values) > 0).all()
-            and (np.diff(values) != 1).any()
-        ):
+        elif values.dtype.kind in "iuf" and _rises_with_gaps(np.diff(values)):
             label = "time" if is_series or values.dtype.kind == "f" else "row labels"
         else:
             continue
         if label not in names:
             found[label] = values
     return found
+
+
+def _rises_with_gaps(steps: np.ndarray) -> bool:
+    return bool((steps > 0).all() and (steps != 1).any())
 
 
 def _converted(column: pandas.Series) -> np.ndarray:
@@ -138,11 +131,9 @@ def _cell(cell: object) -> object:
         return as_text(cell)
     if isinstance(cell, bytes):
         return cell.decode(errors="replace")
-    return (
-        cell.item()
-        if isinstance(cell, np.number) and cell.dtype.kind != "m"
-        else getattr(cell, "start_time", cell)
-    )
+    if isinstance(cell, np.number) and cell.dtype.kind != "m":
+        return cell.item()
+    return getattr(cell, "start_time", cell)
 
 
 def as_text(value: object) -> str:

@@ -23,16 +23,17 @@ def groups_of(table: RawTable, places: list[int], is_export: bool) -> dict[str, 
         own = _by_cell(table, place)
         is_lists = is_export and _holds_lists(table.names[place], own)
         for text, rows in own.items():
-            if not is_blank(cell := table.columns[place][rows[0]]):
-                items = (
-                    cell.items if isinstance(cell, Several) else parts(text) if is_lists else [text]
-                )
-                for item in filter(None, items):
-                    found[_composed(item)].append(rows)
-                    labelled[rows] = True
+            cell = table.columns[place][rows[0]]
+            if is_blank(cell):
+                continue
+            items = parts(text) if is_lists else [text]
+            for item in filter(None, cell.items if isinstance(cell, Several) else items):
+                found[_composed(item)].append(rows)
+                labelled[rows] = True
     if not labelled.all():
-        blank = column[(rows := np.flatnonzero(~labelled))[0]]
-        found[_label(blank) if is_blank(blank) else ""].append(rows)
+        rows = np.flatnonzero(~labelled)
+        cell = column[rows[0]]
+        found["nan" if is_blank(cell) and not isinstance(cell, str) else ""].append(rows)
     groups = {label: np.unique(np.concatenate(own)) for label, own in found.items()}
     return dict(sorted(groups.items(), key=lambda group: group[1][0]))
 
@@ -43,19 +44,14 @@ def _by_cell(table: RawTable, place: int) -> dict[str, np.ndarray]:
     codes, labels = pandas.factorize(table.columns[place], use_na_sentinel=False)
     composed = [_composed(v) if isinstance(v, str) else v for v in labels]
     merged, labels = pandas.factorize(np.array(composed, dtype=object), use_na_sentinel=False)
-    order = np.argsort(codes := merged[codes], kind="stable")
+    codes = merged[codes]
+    parted = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     groups: dict[str, np.ndarray] = {}
-    for label, rows in zip(
-        labels, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True
-    ):
+    for label, rows in zip(labels, parted, strict=True):
         if str(label) in groups:
             raise table.error(place, rows[0], f"{label!r} occurs both as a number and as text.")
         groups[str(label)] = rows
     return groups
-
-
-def _label(blank: object) -> str:
-    return "" if isinstance(blank, str) else "nan"
 
 
 def _composed(text: str) -> str:

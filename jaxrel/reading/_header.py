@@ -25,11 +25,9 @@ class Header(NamedTuple):
 
 def is_comment(row: Cells) -> bool:
     """Whether it may be one. A header, or a bug's summary, can begin in the same way."""
-    first = row[0]
+    first = row[0] if isinstance(row[0], str) else ""
     # Not an issue's number, and not a spreadsheet's error such as #N/A.
-    return (
-        isinstance(first, str) and first[:1] == "#" and not re.match(r"#(\d|[A-Z/0]+[!?]?$)", first)
-    )
+    return first.startswith("#") and not re.match(r"#(\d|[A-Z/0]+[!?]?$)", first)
 
 
 def find_header(top: Sequence[Cells], wanted: Iterable[str]) -> Header:
@@ -59,12 +57,8 @@ def find_header(top: Sequence[Cells], wanted: Iterable[str]) -> Header:
         return _stacked(top, [True] * len(top), 0)
     for place in reversed(range(body)):
         row = top[place]
-        if (
-            is_data[place]
-            and len(row) < len(top[body])
-            and not is_comment(row)
-            and place != body - 1
-        ):
+        is_narrow = len(row) < len(top[body])
+        if is_data[place] and is_narrow and not is_comment(row) and place != body - 1:
             break
         if is_data[place]:
             continue
@@ -94,9 +88,9 @@ def _casre(top: Sequence[Cells], body: int) -> Header | None:
         str(row[0]) == str(k) and str(row[-1]) in "123456789" and looks_numeric(row[-1])
         for k, row in enumerate(rows[:-1] or rows, 1)
     )
-    return (
-        Header(_CASRE[len(rows[0])], range(body - 1, body), 3, unit) if unit and numbered else None
-    )
+    if not (unit and numbered):
+        return None
+    return Header(_CASRE[len(rows[0])], range(body - 1, body), 3, unit)
 
 
 def _stacked(top: Sequence[Cells], is_data: Sequence[bool], place: int) -> Header:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxrel.reading._dates import midnight
+from jaxrel.reading._dates import are_dates_only
 from jaxrel.reading._names import topics, words
 from jaxrel.reading._roles import Places, has_issues, holds_keys
 from jaxrel.reading._table import RawTable, is_blank
@@ -38,17 +38,13 @@ def issues_of(table: RawTable, places: Places, opened: np.ndarray) -> tuple[np.n
     if len(set(cells)) == len(cells):
         return alone, keys
     firsts: dict[object, int] = {}
-    found = np.array(
-        [
-            row if all(map(is_blank, own)) else firsts.setdefault((own, stamp), row)
-            for row, (own, stamp) in enumerate(zip(cells, opened.tolist(), strict=True))
-        ]
-    )
+    found = alone.copy()
+    for row, (own, stamp) in enumerate(zip(cells, opened.tolist(), strict=True)):
+        if not all(map(is_blank, own)):
+            found[row] = firsts.setdefault((own, stamp), row)
     # One fault can fail on many days, and twice on some. Without times of day, those rows look repeated.
     recurs = len(firsts) > len({own for own in cells if not all(map(is_blank, own))})
-    return alone if recurs and (opened == midnight(opened))[
-        ~np.isnat(opened)
-    ].all() else found, keys
+    return (alone if recurs and are_dates_only(opened) else found), keys
 
 
 def _keys(table: RawTable, places: Places) -> list[int]:

@@ -67,7 +67,8 @@ def _paging(pages: list[Record], items: int) -> Paging:
 
 
 def _has_more(page: Record) -> bool | None:
-    said = page | (info if isinstance(info := page.get("pageInfo"), dict) else {})
+    info = page.get("pageInfo")
+    said = page | info if isinstance(info, dict) else page
     for name, if_true in _MORE.items():
         if isinstance(flag := said.get(name), bool):
             return flag == if_true
@@ -113,18 +114,18 @@ def _page(value: Record, pages: list[Record], alone: bool, depth: int = 0) -> li
         and (isinstance(inner[0], dict) if inner else name in _PAGES)
         and name not in ("labels", "assignees")
     }
-    known = [name for name in lists if name in _PAGES] or (
-        list(lists) if alone and not is_dated else []
-    )
+    known = [name for name in lists if name in _PAGES]
+    if not known and alone and not is_dated:
+        known = list(lists)
     if len(known) == 1:
         pages.append(value)
         return lists[known[0]]
     # GraphQL wraps a page in the path of its query.
     inner = [item for name, item in value.items() if isinstance(item, dict) and name != "labels"]
-    is_path = not is_dated and not any(role(name) for name in value)
-    found = [
-        p for item in inner * is_path if (p := _page(item, pages, False, depth + 1)) is not None
-    ]
+    if any(role(name) for name in value):
+        return None
+    nested = [_page(item, pages, False, depth + 1) for item in inner]
+    found = [page for page in nested if page is not None]
     return found[0] if len(found) == 1 else None
 
 
@@ -179,9 +180,8 @@ def _unnested(record: Record) -> Record:
         return record
     if isinstance(status := fields.get("status"), dict) and "statusCategory" in status:
         category = status["statusCategory"]
-        fields = fields | {
-            "statusCategory": category.get("key") if isinstance(category, dict) else category
-        }
+        category = category.get("key") if isinstance(category, dict) else category
+        fields = fields | {"statusCategory": category}
     return {name: value for name, value in record.items() if name != "fields"} | fields
 
 

@@ -60,9 +60,8 @@ def interpret(table: RawTable, options: ReadOptions, in_fleet: bool = False) -> 
             places = {"number" if found in COUNTED else found: k for found, k in places.items()}
     if places.keys() & COUNTED:
         _refuse(options, "start", "end", "per", "closed")
-        if "date" not in places or len(np.unique(table.columns[places["date"]].astype(str))) < len(
-            table
-        ):
+        days = table.columns[places["date"]].astype(str) if "date" in places else None
+        if days is None or len(np.unique(days)) < len(table):
             check_one_system(table, options, places)
         layout = "counts" if "count" in places else "cumulative-counts"
         history = from_counts(table, options, places)
@@ -75,9 +74,8 @@ def interpret(table: RawTable, options: ReadOptions, in_fleet: bool = False) -> 
         except DataError as error:
             if "date" not in places or isinstance(error, Ambiguity):
                 raise
-            raise DataError(
-                f"{error} To go by the dates, use {table.option('column', places['date'])}."
-            ) from None
+            advice = f"To go by the dates, use {table.option('column', places['date'])}."
+            raise DataError(f"{error} {advice}") from None
     elif "date" in places:
         return _dated(table, options, places)
     else:
@@ -116,11 +114,8 @@ def _dated(table: RawTable, options: ReadOptions, places: Places) -> Reading:
 def _without_rows(table: RawTable, options: ReadOptions) -> Reading:
     """An export can show that a release has no blocker. Other tables say nothing without rows."""
     places = is_export(table.whole, options) if table.whole else None
-    if not (
-        places
-        and table.filters
-        and all(each.kept.any() or each.operator == "!=" for each in table.filters)
-    ):
+    each_matches = all(each.kept.any() or each.operator == "!=" for each in table.filters)
+    if not (places and table.filters and each_matches):
         raise no_rows(table)
     table.warnings.append(f"{no_rows(table)} That was taken to mean that there is no such bug.")
     return _dated(table, options, places)
@@ -171,21 +166,19 @@ def _unknown(table: RawTable, places: Places) -> Ambiguity:
             f"No column is known to say when each failure came. If one of its dates does, use {choices}."
         )
     numeric = [k for k in range(len(table.names)) if any(map(looks_numeric, table.sample(k, 3)))]
-    if dated or (
-        is_tracker(table, places)
-        and all(topics(table.names[k]) & {"numbering", "trait"} for k in numeric)
-    ):
+    are_traits = all(topics(table.names[k]) & {"numbering", "trait"} for k in numeric)
+    if dated or (is_tracker(table, places) and are_traits):
         others = f", only {', '.join(table.names[k] for k in dated[:6])}" * bool(dated)
         return Ambiguity(
             f"It has no creation date{others}. Export it again with the column that says when each bug "
             "was created: Created in Jira, Opened in Bugzilla."
         )
-    shown = (
-        [table.names[k] for k in numeric] if len(table.names) > _LISTED and numeric else table.names
-    )
-    listed = ", ".join(shown[:_LISTED]) + f", and {len(shown) - _LISTED} more" * (
-        len(shown) > _LISTED
-    )
+    shown = table.names
+    if len(shown) > _LISTED and numeric:
+        shown = [table.names[k] for k in numeric]
+    listed = ", ".join(shown[:_LISTED])
+    if len(shown) > _LISTED:
+        listed += f", and {len(shown) - _LISTED} more"
     return Ambiguity(
         f"None of the columns ({listed}) has a known name. Choose one with --column. {ASK}."
     )
@@ -203,19 +196,13 @@ def group_reader(table: RawTable, options: ReadOptions) -> Callable[[np.ndarray]
     """Reads some of a table's rows. What can be checked or converted once, for all of them, is."""
     values, found = None, role(table.names[0]) if len(table.names) == 1 else None
     with contextlib.suppress(DataError):
-        if (
-            found
-            and found in TIMED
-            and not table.doubts
-            and replace(options, where=None) == ReadOptions()
-        ):
+        if found in TIMED and not table.doubts and replace(options, where=None) == ReadOptions():
             values = numbers(table, 0)
-        elif (
-            not is_export(table, options)
-            and (place := roles_of(table.take(np.s_[:]), options).get("date")) is not None
-        ):
-            # One group's dates may not show whether the day or the month comes first.
-            table.columns[place] = dates(table, place, options.dates)
+        elif not is_export(table, options):
+            place = roles_of(table.take(np.s_[:]), options).get("date")
+            if place is not None:
+                # One group's dates may not show whether the day or the month comes first.
+                table.columns[place] = dates(table, place, options.dates)
     unit = None if values is None else unit_of(table, 0)
 
     def read(rows: np.ndarray) -> History:

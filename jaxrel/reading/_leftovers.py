@@ -12,17 +12,15 @@ from jaxrel.reading._options import ReadOptions
 from jaxrel.reading._roles import Places, is_tracker, spare
 from jaxrel.reading._table import Ambiguity, RawTable
 
+_MAY_COUNT = ("n", "number")  # such a column may number the failures, or count them
 _TICKETS = {"ticket", "issue", "jira", "ref", "reference"}
 
 
 def check_one_system(table: RawTable, options: ReadOptions, places: Places) -> None:
     """Refuse a column that tells several units apart: by its name, or as the rows start over with it."""
     asked = {key(name) for name in options.filtered}
-    counters = [
-        k
-        for k, name in enumerate(table.names)
-        if likely_role(name) in ("number", "time", "period", "total")
-    ]
+    counting = ("number", "time", "period", "total")
+    counters = [k for k, name in enumerate(table.names) if likely_role(name) in counting]
     for place in spare(table, options, {r: p for r, p in places.items() if r != "number"}):
         name, column = table.names[place], table.columns[place]
         changes = np.flatnonzero(column[1:] != column[:-1])
@@ -57,43 +55,33 @@ def check_no_counts(
     steps, is_dated = np.abs(np.diff(when.astype(float))), when.dtype.kind == "M"
     if len(when) < 3 or (is_tracker(table, places) and "opening" in topics(table.names[clock])):
         return
-    # Nothing says that these times are those of failures, and not the ends of intervals.
-    is_bare = (
-        not is_dated
-        and (steps > 0).all()
-        and not (
-            places.keys() & {"gap", "failed"}
-            or ("number" in places and key(table.names[places["number"]]).startswith("f"))
-            or "failure" in topics(table.names[clock])
-            or key(table.names[clock]) == "ft"
-        )
+    are_failure_times = (
+        places.keys() & {"gap", "failed"}
+        or ("number" in places and key(table.names[places["number"]]).startswith("f"))
+        or "failure" in topics(table.names[clock])
+        or key(table.names[clock]) == "ft"
     )
-    is_periodic = (steps > 0).all() and (
-        np.mean(np.abs(steps / np.median(steps) - 1) < 0.11) >= 0.75
-        or (
-            is_dated
-            and not is_tracker(table, places)
-            and (when == when.astype("datetime64[D]")).all()
-        )
-    )
-    for place in spare(table, options, {r: p for r, p in places.items() if key(table.names[p]) not in ("n", "number")} | {"clock": clock}):  # fmt: skip
+    # Nothing says that bare times are those of failures, and not the ends of intervals.
+    is_bare = not is_dated and (steps > 0).all() and not are_failure_times
+    is_regular = (steps > 0).all() and np.mean(np.abs(steps / np.median(steps) - 1) < 0.11) >= 0.75
+    is_daily = is_dated and (steps > 0).all() and (when == when.astype("datetime64[D]")).all()
+    is_periodic = is_regular or (is_daily and not is_tracker(table, places))
+    taken = {r: p for r, p in places.items() if key(table.names[p]) not in _MAY_COUNT}
+    for place in spare(table, options, taken | {"clock": clock}):
         name = table.names[place]
         if not (is_periodic or is_bare) and likely_role(name) not in ("count", "total"):
             continue
         values = most_numbers(table, place, options.decimal)
         if values is None or (values % 1).any() or values.min() < 0 or name in table.indexes:
             continue
-        is_numbering = (np.abs(np.diff(values)) == 1).all() and len(set(values)) == len(values)
-        is_trait = topics(name) & {"trait", "clock", "calendar"} and key(name) not in (
-            "n",
-            "number",
-        )
+        is_distinct = len(set(values)) == len(values)
+        is_numbering = is_distinct and (np.abs(np.diff(values)) == 1).all()
+        is_trait = topics(name) & {"trait", "clock", "calendar"} and key(name) not in _MAY_COUNT
         # Tickets are numbered far from 0, compared with how far apart they lie.
         is_ticket = likely_role(name) not in ("count", "total") and (
             bool(_TICKETS & set(words(name))) or values.min() > max(100, 2 * np.ptp(values))
         )
-        is_distinct = len(set(values)) == len(values)
-        is_identifier = is_distinct and (is_trait or is_ticket or not key(name) or role(name))
+        is_identifier = is_distinct and (is_ticket or not key(name) or role(name))
         if not (is_numbering or is_trait or is_identifier or (values == 1).all()):
             layout = "cumulative-counts" if (np.diff(values) >= 0).all() else "counts"
             raise Ambiguity(
@@ -127,12 +115,8 @@ def check_covariate(table: RawTable, place: int, values: np.ndarray, clock: str 
     """Refuse to take for testing effort what may be the intervals' ends or lengths."""
     name, rises = table.names[place], len(values) > 2 and bool((np.diff(values) > 0).all())
     is_timed = bool(topics(name) & {"clock", "length", "calendar"})
-    is_second = (
-        clock in ("period", "date")
-        and rises
-        and is_timed
-        and (len(values) >= 7 or "running" in topics(name))
-    )
+    is_running = rises and (len(values) >= 7 or "running" in topics(name))
+    is_second = clock in ("period", "date") and is_timed and is_running
     if is_second or (clock is None and (rises or (is_timed and values.min() > 0))):
         flag, what = ("clock", "ends") if rises else ("lengths", "lengths")
         raise Ambiguity(
@@ -151,12 +135,9 @@ def check_order_in_time(
     numeric = [v for k in others if (v := numbers_or_none(table, k, options.decimal)) is not None]
     if any((np.diff(values) == 1).all() for values in numeric):
         return
-    labels = [
-        own
-        for k in others
-        if "calendar" not in topics(table.names[k])
-        and len(own := set(texts(table.columns[k]))) == len(table)
-    ]
+    undated = [k for k in others if "calendar" not in topics(table.names[k])]
+    distinct = (set(texts(table.columns[k])) for k in undated)
+    labels = [own for own in distinct if len(own) == len(table)]
     if effort or any(not all(re.search(r"\d", text) for text in own) for own in labels):
         finding = (
             "No column gives the time, so the rows were taken as intervals of testing, one after "

@@ -20,7 +20,7 @@ from jaxrel.reading._moments import NUMERIC, iso_or_today, moment
 from jaxrel.reading._names import words
 from jaxrel.reading._numbers import most_numbers, numbers
 from jaxrel.reading._options import ReadOptions
-from jaxrel.reading._table import RawTable, is_blank
+from jaxrel.reading._table import RawTable, cells_of, is_blank
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _VERSIONS = {"version", "versions", "release", "milestone", "build"}
@@ -36,13 +36,14 @@ class Values:
         self, table: RawTable, places: Sequence[int], options: ReadOptions, is_part: bool
     ) -> None:
         self._table, self._place, self._options = table, places[0], options
+        self._holds_dates = holds_dates(table, self._place)
         self._is_part = is_part
         self._rows: dict[str, list[int]] = collections.defaultdict(list)
         self._shown: dict[str, str] = {"": "an empty cell"}
         filled = np.zeros(len(table), dtype=bool)
         for place in places:
-            column, by_cell = table.columns[place], collections.defaultdict(list)
-            for row, cell in enumerate(column if column.dtype.kind in "mM" else column.tolist()):
+            by_cell = collections.defaultdict(list)
+            for row, cell in enumerate(cells_of(table.columns[place])):
                 if not is_blank(cell):
                     by_cell[cell].append(row)
             for cell, rows in by_cell.items():
@@ -62,14 +63,14 @@ class Values:
         wanted = [item for condition in alternatives for item in self._items(condition.value)]
         found, missing = np.zeros(len(self._table), dtype=bool), []
         for item in wanted:
-            found[rows := self._matching(item)] = True
-            missing += [item] * (not len(rows) and not self._is_part)
+            rows = self._matching(item)
+            found[rows] = True
+            if not len(rows) and not self._is_part:
+                missing.append(item)
         if sign == "=" and len(missing) == len(wanted):
             shown, some = " or ".join(map(repr, wanted)), sorted(self._rows)[:8]
-            empty = (
-                f" For an empty cell, use {self._table.option('where', self._place, '=')}."
-                * self.has("")
-            )
+            option = self._table.option("where", self._place, "=")
+            empty = f" For an empty cell, use {option}." if self.has("") else ""
             raise DataError(
                 f"No row has {name} = {shown}. It has: {', '.join(self._shown.get(v, v) for v in some)}.{empty} "
                 "If there is truly no such bug, leave out the other values with != instead."
@@ -83,31 +84,21 @@ class Values:
         return [value] if self.has(value) else [item.strip() for item in value.split(",")]
 
     def _matching(self, item: str) -> Sequence[int] | np.ndarray:
-        if holds_dates(self._table, self._place) and re.fullmatch(r"\d{4}-\d\d-\d\d|today", item):
-            first, last = (
-                Condition(self._table.names[self._place], sign, item) for sign in (">=", "<=")
-            )
-            within = [
-                ordered(self._table, self._place, side, self._options) for side in (first, last)
-            ]
-            return np.flatnonzero(within[0] & within[1])
+        if self._holds_dates and re.fullmatch(r"\d{4}-\d\d-\d\d|today", item):
+            table, place, name = self._table, self._place, self._table.names[self._place]
+            since = ordered(table, place, Condition(name, ">=", item), self._options)
+            until = ordered(table, place, Condition(name, "<=", item), self._options)
+            return np.flatnonzero(since & until)
         if self.has(item) or not set(item) & set("*?"):
             return self._rows.get(_spelled(item), [])
-        return [
-            row
-            for value, rows in self._rows.items()
-            if value and _fits(value, folded(item))
-            for row in rows
-        ]
+        fitting = [value for value in self._rows if value and _fits(value, folded(item))]
+        return [row for value in fitting for row in self._rows[value]]
 
     def _report_missing(self, name: str, sign: str, item: str) -> None:
         """A value may be absent for good reason, as when there is no blocker; or it is mistyped."""
         said = f"No row has {name} = {item!r}"
-        near = (
-            []
-            if re.search(r"\d", item)
-            else difflib.get_close_matches(folded(item), self._rows, 1, 0.8)
-        )
+        has_digit = re.search(r"\d", item)
+        near = [] if has_digit else difflib.get_close_matches(folded(item), self._rows, 1, 0.8)
         hint = f" Did you mean {self._shown.get(near[0], near[0])!r}?" if near else ""
         if re.search(r"[=<>]", item):
             raise DataError(f"{said}. Give each condition a --where of its own.")

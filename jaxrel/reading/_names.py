@@ -117,9 +117,8 @@ def _role(name: str) -> str | None:
 
 @functools.lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
-    return tuple(
-        re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", short(name)).casefold())
-    )
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", short(name))
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -164,8 +163,6 @@ def time_unit(name: object) -> str | None:
     text = str(name).casefold()
     bracketed = re.findall(r"[(\[]\s*(?:in |cpu )?([\w ]+?)\s*[)\]]", text)
     spelled = [word for word in words(str(name)) if len(word) > 2 and word in _UNITS]
-    return (
-        unit_named(bracketed[-1])
-        if bracketed
-        else unit_named(text) or unit_named(spelled[-1] if spelled else "")
-    )
+    if bracketed:
+        return unit_named(bracketed[-1])
+    return unit_named(text) or unit_named(spelled[-1] if spelled else "")

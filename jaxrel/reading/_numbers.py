@@ -82,12 +82,10 @@ def _values(table: RawTable, place: int, decimal: str | None) -> np.ndarray:
     if cells.dtype.kind == "M":
         return np.full(len(cells), np.nan)
     if _holds_durations(table, place):
-        seconds = (
-            cells / np.timedelta64(1, "s")
-            if cells.dtype.kind == "m"
-            else np.array([*map(_seconds, cells)])
-        )
-        return seconds / SECONDS[str(unit_of(table, place))]
+        unit = SECONDS[str(unit_of(table, place))]
+        if cells.dtype.kind == "m":
+            return cells / np.timedelta64(1, "s") / unit
+        return np.array([*map(_seconds, cells)]) / unit
     if (plain := _plain(cells, "." * (table.delimiter != ";" and decimal != ","))) is not None:
         return plain
     texts = [
@@ -114,9 +112,8 @@ def _seconds(cell: object) -> float:
         return cell.total_seconds()
     if not (m := _DURATION.fullmatch(str(cell))):
         return np.nan
-    return sum(
-        float(part or 0) * size for part, size in zip(m.groups(), (86400, 3600, 60, 1), strict=True)
-    )
+    days, hours, minutes, seconds = (float(part or 0) for part in m.groups())
+    return sum([86400 * days, 3600 * hours, 60 * minutes, seconds])
 
 
 def _plain(cells: np.ndarray, point: str) -> np.ndarray | None:
@@ -146,15 +143,13 @@ def _decimal_mark(table: RawTable, place: int, texts: list) -> str:
         return "."
     others = [cell for column in table.columns for cell in column[:1000] if isinstance(cell, str)]
     for text in (*marked, *others):
-        if (
-            looks_numeric(text)
-            and not _EITHER.fullmatch(text)
-            and (marks := re.findall("[.,]", text))
-        ):
+        marks = re.findall("[.,]", text)
+        if marks and looks_numeric(text) and not _EITHER.fullmatch(text):
             if len(marks) == 1 or marks[0] != marks[-1]:
                 return marks[-1]
-            if _GROUPED[mark := "." if marks[0] == "," else ","].fullmatch(text):
-                return mark
+            other = "." if marks[0] == "," else ","
+            if _GROUPED[other].fullmatch(text):
+                return other
     doubtful = next((text for text in marked if _EITHER.fullmatch(text)), None)
     if doubtful is None or table.delimiter == "," or ("." in doubtful and table.delimiter != ";"):
         return "."
@@ -176,9 +171,8 @@ def agree(
 ) -> None:
     """Refuse a column of ``totals`` that is not the running sum of the column of ``steps``."""
     precision = 3e-7 if (values % 1).any() or (running % 1).any() else 1e-9  # one may be float32
-    if (
-        wrong := np.abs(np.diff(running, prepend=0.0) - values) > slack + precision * running
-    ).any():
+    wrong = np.abs(np.diff(running, prepend=0.0) - values) > slack + precision * running
+    if wrong.any():
         at = int(wrong.argmax())
         expected = (running[at - 1] if at else 0.0) + values[at]
         fault = (

@@ -20,6 +20,7 @@ _OTHER = re.compile(
     r"|récit|(sub)?tarea|historia|(sub)?tarefa|história|attività|taak|(pod)?zadanie|(под)?задача"
     r"|история|タスク|ストーリー|任务|故事|작업"
 )
+_LABELS = ("labels", "label", "tags")
 _MOST_KINDS = 30
 
 
@@ -28,12 +29,9 @@ def check_other_work(table: RawTable, options: ReadOptions) -> None:
     asked = {key(name) for name in (*options.filtered, *(options.ignore or ()))}
     file = table.whole or table
     kinds = [file.names[k] for k in range(len(file.names)) if _tells_kinds(file, k)]
-    labels = [name for name in file.names if key(name) in ("labels", "label", "tags")]
-    if (
-        not len(table)
-        or asked & {*map(key, kinds + labels)}
-        or not {*kinds, *labels} <= {*table.names}
-    ):
+    labels = [name for name in file.names if key(name) in _LABELS]
+    telling = {*kinds, *labels}
+    if not len(table) or asked & set(map(key, telling)) or not telling <= set(table.names):
         return
     if kinds:
         for name in kinds:
@@ -45,36 +43,26 @@ def check_other_work(table: RawTable, options: ReadOptions) -> None:
 def _is_named(name: str) -> bool:
     """As a tracker names the column, in any language."""
     is_type = "type" in topics(name) and (len(words(name)) == 1 or "issue" in topics(name))
-    return (
-        is_type
-        or key(name).endswith(("issuetype", "workitemtype", "vorgangstyp"))
-        or key(name) == "tracker"
-    )
+    is_compound = key(name).endswith(("issuetype", "workitemtype", "vorgangstyp"))
+    return is_type or is_compound or key(name) == "tracker"
 
 
 def _tells_kinds(table: RawTable, place: int) -> bool:
     """By its name, or by holding both bugs and other work."""
-    if _is_named(table.names[place]):
+    name = table.names[place]
+    if _is_named(name):
         return bool(table.sample(place, 1))
     values = {*map(folded, table.sample(place))}
-    is_few = len(values) <= _MOST_KINDS and key(table.names[place]) not in (
-        "labels",
-        "label",
-        "tags",
-    )
-    return (
-        is_few
-        and "tracker" not in topics(table.names[place])
-        and all(any(map(kind.fullmatch, values)) for kind in (_BUG, _OTHER))
-    )
+    if len(values) > _MOST_KINDS or key(name) in _LABELS or "tracker" in topics(name):
+        return False
+    return any(map(_BUG.fullmatch, values)) and any(map(_OTHER.fullmatch, values))
 
 
 def _check_kinds(table: RawTable, place: int) -> None:
     name, cells = table.names[place], table.columns[place]
     values, first, codes = np.unique(texts(cells), return_index=True, return_inverse=True)
-    is_bug, is_other = (
-        np.array([bool(kind.fullmatch(v)) for v in values]) for kind in (_BUG, _OTHER)
-    )
+    is_bug = np.array([bool(_BUG.fullmatch(value)) for value in values])
+    is_other = np.array([bool(_OTHER.fullmatch(value)) for value in values])
     said = f"Every row was counted as a bug, but column {name}"
     if is_other.all():
         finding = f"{said} names none: it has only {', '.join(map(str, cells[first][:5]))}. Export the bugs."

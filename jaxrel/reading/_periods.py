@@ -44,30 +44,23 @@ def period_ends(
 
     Whole months keep their own lengths, whether they are dated by their first day or their last.
     """
-    named = (
-        [_start_of(cell, time_unit(table.names[place])) for cell in table.columns[place]]
-        if holds_periods(table, place)
-        else [None]
-    )
+    named: list[datetime.date | None] = [None]
+    if holds_periods(table, place):
+        named = [_start_of(cell, time_unit(table.names[place])) for cell in table.columns[place]]
     starts = np.array(named, "datetime64[us]") if all(named) else dates(table, place, order)
     if (back := np.diff(starts) <= 0 * DAY).any():
         position = int(back.argmax()) + 1
         fault = f"{as_datetime(starts[position])} is not after the date before it."
-        raise table.error(
-            place,
-            position,
-            f"{fault} If each row is one bug, use {table.option('column', place)}. If another column measures the testing so far, name it with --clock.",
-        )
+        advice = f"If each row is one bug, use {table.option('column', place)}. If another column measures the testing so far, name it with --clock."
+        raise table.error(place, position, f"{fault} {advice}")
     last = starts[-1] + (starts[-1] - starts[-2] if len(starts) > 1 else DAY)
     for shift in (0, 1) * (len(starts) > 1):
         months = (starts + shift * DAY).astype("datetime64[M]")
         if (months == starts + shift * DAY).all():
-            step = months[-1] - months[-2]
-            edges = (
-                np.insert(months, 0, months[0] - (months[1] - months[0]))
-                if shift
-                else np.append(months, months[-1] + step)
-            )
+            if shift:
+                edges = np.insert(months, 0, months[0] - (months[1] - months[0]))
+            else:
+                edges = np.append(months, months[-1] + (months[-1] - months[-2]))
             starts, last = edges[:-1].astype("datetime64[us]"), edges[-1].astype("datetime64[us]")
             break
     return (np.append(starts[1:], last) - starts[0]) / DAY, as_datetime(starts[0])

@@ -111,7 +111,8 @@ def read_many(source: object, by: str, **options: Any) -> Batch:
 def grouped(table: RawTable, by: str, options: ReadOptions) -> Batch:
     if not len(table):
         raise no_rows(table)
-    rest = table.without(places := table.find_all(by))
+    places = table.find_all(by)
+    rest = table.without(places)
     rest.notes, rest.left_out = [], []
     read_group = group_reader(rest, options)
     histories: dict[str, object] = {}
@@ -121,9 +122,8 @@ def grouped(table: RawTable, by: str, options: ReadOptions) -> Batch:
         except DataError as error:
             histories[label] = error
     if all(isinstance(history, Ambiguity) for history in histories.values()):
-        raise Ambiguity(
-            str(next(iter(histories.values())))
-        )  # the table's fault, and not one group's
+        # The fault is the table's, and not one group's.
+        raise Ambiguity(str(next(iter(histories.values()))))
     return Batch(histories)
 
 

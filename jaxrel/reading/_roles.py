@@ -28,9 +28,8 @@ def roles_of(table: RawTable, options: ReadOptions) -> Places:
         if name:
             place = table.find(name)
             found = "date" if found == "time" and holds_dates(table, place) else found
-            places = {r: p for r, p in places.items() if r not in CLOCKS and p != place} | {
-                found: place
-            }
+            places = {r: p for r, p in places.items() if r not in CLOCKS and p != place}
+            places[found] = place
     _add_likely(table, options, places)
     return places
 
@@ -44,9 +43,8 @@ def spare(table: RawTable, options: ReadOptions, places: Places) -> Iterator[int
 
 def is_tracker(table: RawTable, places: Places) -> bool:
     """Whether each row describes one bug, so that its other numbers are the bug's own."""
-    return any(
-        "tracker" in topics(name) for k, name in enumerate(table.names) if k not in places.values()
-    )
+    others = (name for k, name in enumerate(table.names) if k not in places.values())
+    return any("tracker" in topics(name) for name in others)
 
 
 def has_issues(table: RawTable, places: Places) -> bool:
@@ -77,31 +75,22 @@ def _by_name(table: RawTable, options: ReadOptions) -> Places:
                     + ("Rename one." if table.names[first] == name else advice)
                 )
         # A generic "date" gives way to "created".
-        if found not in places or (
-            found == "date"
-            and "creat" in key(name)
-            and "creat" not in key(table.names[places[found]])
-        ):
+        earlier = table.names[places.setdefault(found, place)]
+        if found == "date" and "creat" in key(name) and "creat" not in key(earlier):
             places[found] = place
     for found in {"time", "period"} & set(places):
         if holds_dates(table, places[found]) or holds_periods(table, places[found]):
             places.setdefault("date", places.pop(found))
     if "date" in places and places.keys() & COUNTED and _holds_day_numbers(table, places["date"]):
         places.setdefault("period", places.pop("date"))
-    if (
-        "total" in places
-        and "count" not in places
-        and _is_own_total(table, options, places["total"])
-    ):
-        table.notes.append(
-            f"{table.names[places['total']]} taken as each interval's own, as it rises and falls"
-        )
+    if places.keys() & COUNTED == {"total"} and _is_own_total(table, options, places["total"]):
         places["count"] = places.pop("total")
+        name = table.names[places["count"]]
+        table.notes.append(f"{name} taken as each interval's own, as it rises and falls")
     for one, other in (("total", "count"), ("count", "total"), ("time", "gap"), ("gap", "time")):
         if {one, other} <= set(places) and NO_VALUE in table.columns[places[one]].astype(object):
-            table.notes.append(
-                f"{table.names[places.pop(one)]} not used, as its formulas have no saved values"
-            )
+            name = table.names[places.pop(one)]
+            table.notes.append(f"{name} not used, as its formulas have no saved values")
     if "date" in places and places.keys() & COUNTED and _is_constant(table, places["date"]):
         del places["date"]  # when the table was exported, say
     if len(table.names) == 1 and not places and holds_dates(table, 0):
@@ -121,16 +110,15 @@ def _as_asked(table: RawTable, options: ReadOptions, places: Places) -> Places:
     elif len(likely) == 1:
         place = likely[0]
     else:
-        raise Ambiguity(
-            f"Choose the column of {options.layout} with --column: {', '.join(table.names)}."
-        )
+        names = ", ".join(table.names)
+        raise Ambiguity(f"Choose the column of {options.layout} with --column: {names}.")
     name = table.names[place]
     chosen = chosen or ("date" if holds_dates(table, place) else likely_role(name))
     if chosen not in LAYOUTS.values():
         raise Ambiguity(f"Column {name} could be gaps, times or counts. {ASK}.")
-    beside = {"date": (), **dict.fromkeys(COUNTED, ("time", "period", "date", "length"))}.get(
-        str(chosen), ("failed",)
-    )
+    beside = {"time", "period", "date", "length"} if chosen in COUNTED else {"failed"}
+    if chosen == "date":
+        beside = set()
     return {r: p for r, p in places.items() if r in beside and p != place} | {str(chosen): place}
 
 
@@ -145,11 +133,19 @@ def _add_likely(table: RawTable, options: ReadOptions, places: Places) -> None:
             raise Ambiguity(
                 f"Columns {names} could both be the {found}s. Choose one with {choices}."
             )
-        places.update(dict.fromkeys([found] * len(fitting), *fitting))
+        if fitting:
+            places[found] = fitting[0]
 
     def named(*roles: str) -> dict[int, np.ndarray]:
         likely = (k for k in spare(table, options, places) if likely_role(table.names[k]) in roles)
         return {k: v for k in likely if (v := most_numbers(table, k, options.decimal)) is not None}
+
+    def exits() -> list[int]:
+        return [k for k in spare(table, options, places) if is_only(table.names[k], "exit")]
+
+    def clocks(strictly: bool) -> list[int]:
+        rising = [k for k, values in named("time").items() if _is_clock(table, k, values, strictly)]
+        return [k for k in rising if not is_only(table.names[k], "entry")]
 
     if not asked and not places.keys() & {"date", *TIMED}:
         dated = [k for k in spare(table, options, places) if "closing" not in topics(table.names[k]) and holds_dates(table, k) and not _is_constant(table, k)]  # fmt: skip
@@ -162,46 +158,28 @@ def _add_likely(table: RawTable, options: ReadOptions, places: Places) -> None:
             opening and is_tracker(table, places) and not places.keys() & COUNTED
         ):
             take("date", opening or dated[:1])
-    if (
-        not asked
-        and not places.keys() & {*COUNTED, "gap"}
-        and not ("date" in places and is_tracker(table, places))
-    ):
+    is_export = "date" in places and is_tracker(table, places)
+    if not (asked or is_export or places.keys() & {*COUNTED, "gap"}):
         counts = named(*COUNTED)
         if counts and ("time" not in places or not is_tracker(table, places)):
-            totals = [
-                k for k, values in counts.items() if _is_running(table, k, values, len(counts))
-            ]
+            totals = [k for k in counts if _is_running(table, k, counts[k], len(counts))]
             take("count", [k for k in counts if k not in totals])
-            take(
-                "total",
-                totals[:1]
-                if "count" not in places and len(totals) == 1
-                else totals * ("count" not in places),
-            )
+            if "count" not in places:
+                take("total", totals)
     if places.keys() & COUNTED:
-        if not places.keys() & set(CLOCKS) or places.keys() & set(CLOCKS) == {"period"}:
-            take("length", list(named("length")) if not options.clock else [], "lengths")
-        if not places.keys() & set(CLOCKS):
-            rising = [k for k, values in named("time").items() if _is_clock(table, k, values)]
-            take("time", [k for k in rising if not is_only(table.names[k], "entry")], "clock")
-        if not places.keys() & set(CLOCKS):
-            ends = [k for k in spare(table, options, places) if is_only(table.names[k], "exit")]
-            take(
-                "time",
-                [k for k in ends if numbers_or_none(table, k, options.decimal) is not None],
-                "clock",
-            )
-        if not places.keys() & set(CLOCKS):
+        if places.keys() & CLOCKS <= {"period"} and not options.clock:
+            take("length", list(named("length")), "lengths")
+        if not places.keys() & CLOCKS:
+            take("time", clocks(strictly=True), "clock")
+        if not places.keys() & CLOCKS:
+            ends = [k for k in exits() if numbers_or_none(table, k, options.decimal) is not None]
+            take("time", ends, "clock")
+        if not places.keys() & CLOCKS:
             take("period", list(named("period")), "clock")
     elif not asked and not places.keys() & {"date", *TIMED}:
         take("gap", list(named("gap")))
-        ends = [k for k in spare(table, options, places) if is_only(table.names[k], "exit")]
-        rising = [
-            k for k, values in named("time").items() if _is_clock(table, k, values, strictly=False)
-        ]
         if "gap" not in places:
-            take("time", [k for k in rising if not is_only(table.names[k], "entry")] or ends[:1])
+            take("time", clocks(strictly=False) or exits()[:1])
 
 
 def _holds_day_numbers(table: RawTable, place: int) -> bool:
@@ -214,11 +192,8 @@ def _is_own_total(table: RawTable, options: ReadOptions, place: int) -> bool:
 
     Beside a third column it may start over for each unit, so there the user is asked.
     """
-    if (
-        options.layout
-        or "running" in topics(table.names[place])
-        or not key(table.names[place]).startswith("total")
-    ):
+    name = table.names[place]
+    if options.layout or "running" in topics(name) or not key(name).startswith("total"):
         return False
     values = numbers_or_none(table, place, options.decimal)
     falls = 0 if values is None else int((np.diff(values) < 0).sum())
@@ -259,13 +234,12 @@ def _is_plain_date(name: str) -> bool:
     )
 
 
-def _is_clock(table: RawTable, place: int, values: np.ndarray, strictly: bool = True) -> bool:
+def _is_clock(table: RawTable, place: int, values: np.ndarray, strictly: bool) -> bool:
     """A few rising values could as well be lengths or gaps, unless the name says that they add up."""
     about, steps = topics(table.names[place]), np.diff(values)
     is_running = bool(about & {"running", "exit"}) or "age" in words(table.names[place])
-    return is_running or (
-        len(values) >= 7 and bool((steps > 0).all() if strictly else (steps >= 0).all())
-    )
+    rises = (steps > 0).all() if strictly else (steps >= 0).all()
+    return is_running or (len(values) >= 7 and bool(rises))
 
 
 def _is_running(table: RawTable, place: int, values: np.ndarray, rivals: int) -> bool:
@@ -273,13 +247,8 @@ def _is_running(table: RawTable, place: int, values: np.ndarray, rivals: int) ->
     if likely_role(name) == "total" or (never_falls and "total" in words(name)):
         return True
     is_numbering = np.array_equal(values, np.arange(len(values)) + 1)
-    if (
-        never_falls
-        and len(values) >= 5
-        and values[-1] > values[0]
-        and rivals == 1
-        and not is_numbering
-    ):
+    rises = never_falls and len(values) >= 5 and values[-1] > values[0]
+    if rises and rivals == 1 and not is_numbering:
         column = table.option("column", place)
         raise Ambiguity(
             f"Column {name} never falls, so it could be counts or a running total. Say which, with "

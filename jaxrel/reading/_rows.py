@@ -35,13 +35,13 @@ def cleaned(numbered: Iterable[tuple[int, Cells]]) -> Iterator[Numbered]:
         cells = [c.strip() if isinstance(c, str) else "" if c is None else c for c in row]
         while cells and cells[-1] == "":
             cells.pop()
-        if cells and not (
-            isinstance(last := cells[-1], str) and last[-1] in "-=_:+*" and _is_rule(cells)
-        ):
+        if cells and not _is_rule(cells):
             yield place, cells, len(row)
 
 
 def _is_rule(cells: Cells) -> bool:
+    if not (isinstance(cells[-1], str) and cells[-1][-1] in "-=_:+*"):
+        return False
     text = "".join(map(str, cells))
     return len(text) > 2 and all(cell == "" or _RULE.fullmatch(str(cell)) for cell in cells)
 
@@ -73,9 +73,8 @@ def from_rows(
         k for k in range(width) if (header.names and header.names[k]) or (columns[k] != "").any()
     ]
     names = [header.names[k] if header.names else str(rank + 1) for rank, k in enumerate(kept)]
-    table = RawTable(
-        names, [columns[k] for k in kept], places, delimiter, not header.names, unit=header.unit
-    )
+    columns = [columns[k] for k in kept]
+    table = RawTable(names, columns, places, delimiter, not header.names, unit=header.unit)
     if above:
         table.left_out.append(("above the table", np.array([place for place, _, _ in above])))
     for why, dropped in left_out.items():
@@ -119,7 +118,8 @@ def _transposed(
     parts: list[list[np.ndarray]] = []
     held = list(itertools.islice(rows, _AT_ONCE))
     while held:
-        if not (more := list(itertools.islice(rows, _AT_ONCE))) or len(more) < _FOOT:
+        more = list(itertools.islice(rows, _AT_ONCE))
+        if len(more) < _FOOT:
             held, more = held + more, []
             _drop_foot(held, width, left_out)
         if width and (wide := [row for row in held if len(row[1]) > width]):

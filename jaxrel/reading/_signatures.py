@@ -39,24 +39,22 @@ def _signature(table: RawTable) -> int:
     return named[0]
 
 
+def _names_hits(name: str) -> bool:
+    return likely_role(name) == "count" or key(name) in ("hits", "n")
+
+
 def _counts(
     table: RawTable, signature: int, faults: np.ndarray, options: ReadOptions
 ) -> int | None:
     """If no signature comes twice, the rows are probably faults, with their hits in some column."""
     ignored = {signature, *map(table.find, options.ignore or ())}
-    numeric = [
-        k
-        for k in range(len(table.names))
-        if k not in ignored and most_numbers(table, k, options.decimal) is not None
-    ]
-    named = [
-        k
-        for k in numeric
-        if likely_role(table.names[k]) == "count" or key(table.names[k]) in ("hits", "n")
-    ]
+    others = [k for k in range(len(table.names)) if k not in ignored]
+    numeric = [k for k in others if most_numbers(table, k, options.decimal) is not None]
+    named = [k for k in numeric if _names_hits(table.names[k])]
     if len(named) == 1:
         return named[0]
-    if doubtful := named or numeric * bool(faults.max() + 1 == len(faults)):
+    doubtful = named or (numeric if faults.max() + 1 == len(faults) else [])
+    if doubtful:
         raise Ambiguity(
             f"Column {table.names[doubtful[0]]} may say how often each fault was hit. If so, use "
             f"{table.option('count', doubtful[0])}; if not, {table.option('ignore', doubtful[0])}."

@@ -44,24 +44,24 @@ def status_columns(table: RawTable) -> list[int]:
 def stated(table: RawTable) -> np.ndarray:
     """OPEN, CLOSED or UNKNOWN for each row, from familiar words and from its resolution."""
     states = np.full(len(table), UNKNOWN)
+    is_under_way = np.zeros(len(table), dtype=bool)
     for place in status_columns(table):
         values, codes = np.unique(texts(table.columns[place]), return_inverse=True)
-        own = [
-            CLOSED if _CLOSED.fullmatch(v) else OPEN if _OPEN.fullmatch(v) else UNKNOWN
-            for v in values
-        ]
-        states = np.where(states == UNKNOWN, np.array(own)[codes], states)
+        states = np.where(states == UNKNOWN, np.array([*map(_state, values)])[codes], states)
+        is_under_way |= np.array([bool(_UNDER_WAY.search(value)) for value in values], bool)[codes]
     resolutions = [k for k, name in enumerate(table.names) if key(name) == "resolution"]
     is_resolved = np.zeros(len(table), dtype=bool)
     for place in resolutions[:1]:
-        is_resolved = ~np.isin(cells := texts(table.columns[place]), ["", "unresolved", "---"])
+        cells = texts(table.columns[place])
+        is_resolved = ~np.isin(cells, ["", "unresolved", "---"])
         is_kept_up = (states == CLOSED).any() and is_resolved[states == CLOSED].mean() > 0.9
         states[(states == UNKNOWN) & (~is_resolved if is_kept_up else cells == "unresolved")] = OPEN
-    for place in status_columns(table):
-        values, codes = np.unique(texts(table.columns[place]), return_inverse=True)
-        is_under_way = np.array([bool(_UNDER_WAY.search(value)) for value in values])[codes]
-        states[(states == UNKNOWN) & is_under_way & ~is_resolved] = OPEN
+    states[(states == UNKNOWN) & is_under_way & ~is_resolved] = OPEN
     return states
+
+
+def _state(status: str) -> int:
+    return CLOSED if _CLOSED.fullmatch(status) else OPEN if _OPEN.fullmatch(status) else UNKNOWN
 
 
 def with_inferred(table: RawTable, states: np.ndarray, is_dated: np.ndarray) -> np.ndarray:

@@ -51,9 +51,8 @@ def _excess(gaps: np.ndarray) -> float:
     if len(gaps) < 4 or gaps[-1] < _SHORTEST:
         return 0.0
     before = gaps[-_COMPARED - 1 : -1]
-    return float(
-        gaps[-1] / max(_TIMES_AS_LONG * before.max(), _TIMES_THE_LAST * before[-3:].mean())
-    )
+    plausible = max(_TIMES_AS_LONG * before.max(), _TIMES_THE_LAST * before[-3:].mean())
+    return float(gaps[-1] / plausible)
 
 
 def early_strays(stamps: np.ndarray, positions: np.ndarray) -> Strays | None:
@@ -111,21 +110,15 @@ def refuse_impossible(
     tomorrow = np.datetime64("now") + 2 * DAY
     if not has_end and ordered[-1] > tomorrow:
         stray = int(np.searchsorted(ordered, tomorrow, side="right"))
-        raise refuse(
-            stray, "in the future", "end", ordered[stray - 1] if stray else np.datetime64("today")
-        )
+        latest = ordered[stray - 1] if stray else np.datetime64("today")
+        raise refuse(stray, "in the future", "end", latest)
     few = min(max(size // 50, 3), (size - 1) // 3)
     for k in range(few, 0, -1):
         span = ordered[size - few - 1] - ordered[few]
         late, early = ordered[-k] - ordered[-k - 1], ordered[k] - ordered[k - 1]
         if not has_end and (late > max(2 * _YEAR, 30 * span) or late > max(10 * _YEAR, span)):
-            raise refuse(
-                size - k, f"{late / _YEAR:.0f} years after the rest", "end", ordered[-k - 1]
-            )
+            fault = f"{late / _YEAR:.0f} years after the rest"
+            raise refuse(size - k, fault, "end", ordered[-k - 1])
         if not has_start and early > max(6 * _YEAR, min(span, 15 * _YEAR)):
-            raise refuse(
-                0,
-                f"{(ordered[k] - ordered[0]) / _YEAR:.0f} years before the rest",
-                "start",
-                ordered[k],
-            )
+            fault = f"{(ordered[k] - ordered[0]) / _YEAR:.0f} years before the rest"
+            raise refuse(0, fault, "start", ordered[k])

@@ -60,8 +60,9 @@ def stream(source: str, by: str, options: ReadOptions, alone: bool = True) -> It
     with naming(source):
         for table, is_whole in _tables(source, by):
             is_part = not (is_whole and alone)
-            if len(table := filtered(table, options, is_part)) or not is_part:
-                yield grouped(table, by, options)
+            kept = filtered(table, options, is_part)
+            if len(kept) or not is_part:
+                yield grouped(kept, by, options)
 
 
 def _tables(source: str, by: str) -> Iterator[tuple[RawTable, bool]]:
@@ -77,7 +78,10 @@ def _tables(source: str, by: str) -> Iterator[tuple[RawTable, bool]]:
             if len(held) > ROWS:
                 table = from_frame(held, row)
                 labels = table.columns[table.find(by)]
-                if whole := len(labels) - int(np.argmax(labels[::-1] != labels[-1]) or len(labels)):
+                # The rows of the last group, which may go on in the next block; 0 if it is the only one.
+                last_group = int(np.argmax(labels[::-1] != labels[-1]))
+                if last_group:
+                    whole = len(labels) - last_group
                     yield table.take(np.s_[:whole]), False
                     held, row = held.slice(whole), row + whole
     except pyarrow.ArrowException as error:
@@ -97,16 +101,14 @@ def _blocks(source: str, by: str) -> Iterator[object] | None:
         first = file.readline(2**16)
 
     def parquet() -> Iterator[object]:
-        yield from pyarrow.parquet.ParquetFile(
-            source, pre_buffer=False, buffer_size=2**20
-        ).iter_batches(ROWS // 8)
+        file = pyarrow.parquet.ParquetFile(source, pre_buffer=False, buffer_size=2**20)
+        yield from file.iter_batches(ROWS // 8)
 
     def text() -> Iterator[object]:
         # All text, so that one bad cell costs its own group and not the run.
         types = dict.fromkeys(next(csv.reader([first.decode("utf-8-sig", "replace")])), "string")
-        yield from pyarrow.csv.open_csv(
-            source, convert_options=pyarrow.csv.ConvertOptions(column_types=types)
-        )
+        as_text = pyarrow.csv.ConvertOptions(column_types=types)
+        yield from pyarrow.csv.open_csv(source, convert_options=as_text)
 
     if first.startswith(b"PAR1"):
         return parquet()

@@ -32,30 +32,17 @@ _USED = {
 
 def described(reading: Reading) -> str:
     history, layout, table, places = reading
-    used = _USED.get(layout) or {
-        "count",
-        "total",
-        "failed",
-        "start",
-        next((c for c in CLOCKS if c in places), ""),
-    }
+    clock = next((found for found in CLOCKS if found in places), "")
+    used = _USED.get(layout) or {"count", "total", "failed", "start", clock}
     roles = {place: _ROLES[found] for found, place in places.items() if found in used}
     roles |= {table.find(name): "testing effort" for name in history.covariates or ()}
-    roles |= {
-        k: "filters the rows"
-        for each in table.filters
-        for k in table.find_all(table.names[each.place])
-        if k not in roles
-    }
-    columns = Table(
-        "Columns",
-        ["name", "role"],
-        [[table.names[k][:40], roles[k]] for k in sorted(roles)],
-        labels=2,
-    )
-    unused = dict.fromkeys(
-        name or "(no name)" for k, name in enumerate(table.names) if k not in roles
-    )
+    for each in table.filters:
+        for place in table.find_all(table.names[each.place]):
+            roles.setdefault(place, "filters the rows")
+    named = [[table.names[k][:40], roles[k]] for k in sorted(roles)]
+    columns = Table("Columns", ["name", "role"], named, labels=2)
+    others = [name for k, name in enumerate(table.names) if k not in roles]
+    unused = dict.fromkeys(name or "(no name)" for name in others)
     left_out = [
         f"{'Rows' if len(rows) > 1 else 'Row'} {_runs(rows)}: {why}."
         for why, rows in table.left_out
@@ -80,9 +67,8 @@ def _ends(history: History) -> Iterator[str]:
     def when(time: float) -> str:
         if not history.start_date:
             return number(time, 8)
-        return (
-            f"{history.start_date + datetime.timedelta(seconds=round(time * 86400)):%Y-%m-%d %H:%M}"
-        )
+        moment = history.start_date + datetime.timedelta(seconds=round(time * 86400))
+        return f"{moment:%Y-%m-%d %H:%M}"
 
     found = np.diff(history.cumulative, prepend=0.0)
     rows = np.flatnonzero(found)
@@ -103,15 +89,10 @@ def plain_columns(history: History) -> dict[str, np.ndarray]:
     time = f"time ({history.unit})" if history.unit else "time"
     if history.counts is None:
         rows = len(history) + (not len(history) or history.end > history.times[-1])
-        return {
-            time: np.append(history.times, history.end)[:rows],
-            "failed": 1 * (np.arange(rows) < len(history)),
-        }
+        failed = 1 * (np.arange(rows) < len(history))
+        return {time: np.append(history.times, history.end)[:rows], "failed": failed}
     counts = history.counts.astype(int)
     if history.exact is not None:
-        return {
-            time: np.diff(history.times, prepend=0.0),
-            "fault": counts,
-            "indicator": history.exact.astype(int),
-        }
+        lengths = np.diff(history.times, prepend=0.0)
+        return {time: lengths, "fault": counts, "indicator": history.exact.astype(int)}
     return {time: history.times, "count": counts, **(history.covariates or {})}

@@ -43,11 +43,9 @@ class Paging(NamedTuple):
     def of_pages(cls, pages: Sequence[tuple[int | None, int | None]], items: int) -> Paging:
         """From each page's total and offset. A search's pages agree on its total, give or take a few."""
         totals = sorted(total for total, _ in pages if total is not None)
-        searches = [total for total, offset in pages if total is not None and offset == 0] or [
-            total
-            for total, above in zip(totals, [*totals[1:], np.inf], strict=False)
-            if above - total > 5
-        ]
+        firsts = [total for total, offset in pages if total is not None and offset == 0]
+        steps = zip(totals, [*totals[1:], np.inf], strict=False)
+        searches = firsts or [total for total, above in steps if above - total > 5]
         return cls(max(totals, default=None), lacking=max(sum(searches) - items, 0))
 
 
@@ -77,9 +75,8 @@ class RawTable:
     encoding: str | None = None  # if it had to be guessed
     whole: RawTable | None = None  # the table before it was filtered or grouped
     filters: list[Filter] = field(default_factory=list)
-    exports: dict[tuple[str, ...], object] = field(
-        default_factory=dict
-    )  # `export_of` keeps its work here
+    # `export_of` keeps its work here.
+    exports: dict[tuple[str, ...], object] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -111,9 +108,8 @@ class RawTable:
     def find_all(self, name: str) -> list[int]:
         """The columns with this name, as it is spelled or else more and more loosely."""
         for spelling in (str, _letters, lambda own: _letters(_CUSTOM.sub(r"\1", own))):
-            if found := [
-                k for k, own in enumerate(self.names) if spelling(own) == spelling(str(name)) != ""
-            ]:
+            found = [k for k, own in enumerate(self.names) if spelling(own) == spelling(str(name))]
+            if found and spelling(str(name)):
                 return found
         for spelling in (key, lambda own: key(short(own))):
             found = [k for k, own in enumerate(self.names) if spelling(own) == spelling(str(name))]
@@ -126,10 +122,7 @@ class RawTable:
 
     def sample(self, place: int, size: int = 200) -> list[object]:
         """The first cells of a column that are not empty."""
-        column = self.columns[place]
-        cells = (
-            column[: 25 * size].tolist() if column.dtype.kind not in "mM" else column[: 25 * size]
-        )
+        cells = cells_of(self.columns[place][: 25 * size])
         return [cell for cell in cells if not is_blank(cell)][:size]
 
     def option(self, flag: str, place: int, value: str = "") -> str:
@@ -142,6 +135,11 @@ class RawTable:
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", name).casefold())
+
+
+def cells_of(column: np.ndarray) -> np.ndarray | list[object]:
+    """Python's own values, except for dates and durations, which could turn into integers."""
+    return column if column.dtype.kind in "mM" else column.tolist()
 
 
 def is_blank(cell: object) -> bool:

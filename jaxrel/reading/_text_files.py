@@ -28,11 +28,10 @@ def from_text(text: str, wanted: Sequence[str]) -> RawTable:
         if (original := _unwrapped(text, wanted)) is not None:
             return _from_original(original, wanted)
         escape = _escape(text)
-        delimiter = (
-            declared[1]
-            if declared
-            else max(",;\t|", key=lambda mark: _merit(text, mark, escape, wanted))
-        )
+        if declared:
+            delimiter = declared[1]
+        else:
+            delimiter = max(",;\t|", key=lambda mark: _merit(text, mark, escape, wanted))
         is_uneven = not escape and text.count('"') % 2 and re.search(r'(?m)(^|[,;\t|])"', text)
         if is_uneven and (place := _first_bad_quote(text, delimiter, None)):
             raise DataError(f"Row {place} has a quote that is not closed.")
@@ -76,10 +75,8 @@ def _unwrapped(text: str, wanted: Sequence[str]) -> str | None:
         if any(rest) or len(names) < 2 or not find_header([names], wanted).known:
             continue
         if rest or _has_wrapped_line(text, inner, len(names)):
-            lines = (
-                outer.join(row).rstrip(outer) for row in csv.reader(_lines(text), delimiter=outer)
-            )
-            return "\n".join(lines)
+            rows = csv.reader(_lines(text), delimiter=outer)
+            return "\n".join(outer.join(row).rstrip(outer) for row in rows)
     return None
 
 
@@ -155,7 +152,7 @@ def _lined_up(text: str) -> Rows | None:
     """The rows of a table whose numbers are set apart by spaces, or None if it is not one."""
     lines = [line.rstrip() for line in itertools.islice(_lines(text[:_SAMPLE]), 2 * TOP)]
     lines = lines[:-1] if len(text) > _SAMPLE else lines
-    is_numbers = [bool(words := line.split()) and all(map(_is_number, words)) for line in lines]
+    is_numbers = [bool(words) and all(map(_is_number, words)) for words in map(str.split, lines)]
     if True not in is_numbers:
         return None
     first = is_numbers.index(True)
@@ -171,11 +168,8 @@ def _lined_up(text: str) -> Rows | None:
     if len(widths) > 1 or widths == {1} or (is_tabbed and not has_legend):
         return None
     is_grouped = all(map(_GROUPED.fullmatch, body))
-    if (
-        is_grouped
-        and not has_legend
-        and (not above or len(above[-1].split()) != len(body[0].split()))
-    ):
+    has_headings = bool(above) and len(above[-1].split()) == len(body[0].split())
+    if is_grouped and not has_legend and not has_headings:
         return None  # thousands, grouped by spaces
     spans = [word.span() for word in re.finditer(r"\S+", lines[first].expandtabs())]
 

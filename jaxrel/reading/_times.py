@@ -29,36 +29,25 @@ def from_times(table: RawTable, options: ReadOptions, places: Places, in_fleet: 
     last = one_mark(table, events, events.ends, "end")
     times, failed = _clock(table, options, places, events)
     if last is not None and times[last] < times.max():
-        raise table.error(
-            events.place,
-            last,
-            "testing ends here, but only the last row can end without a failure.",
-        )
+        fault = "testing ends here, but only the last row can end without a failure."
+        raise table.error(events.place, last, fault)
     if first is not None and times[first] > times.min():
-        raise table.error(
-            events.place, first, "testing starts here, after the time of another row."
-        )
+        fault = "testing starts here, after the time of another row."
+        raise table.error(events.place, first, fault)
     start, end = _window(table, options, places, times)
     start = start if first is None else times[first]
-    if failed.all() and not options.column:
-        check_no_counts(
-            table,
-            options,
-            places,
-            places.get("time", places.get("gap", 0)),
-            times if "time" in places else np.zeros(1),
-        )
-    check_one_clock(table, options, places, times)
-    for marks, what in ((events.starts, "start"), (events.ends, "end")):
-        if marks.any():
-            table.left_out.append((f"taken as the {what} of testing", table.rows[marks]))
     what, place = ("failure time", places["time"]) if "time" in places else ("gap", places["gap"])
+    if failed.all() and not options.column:
+        check_no_counts(table, options, places, place, times if "time" in places else np.zeros(1))
+    check_one_clock(table, options, places, times)
+    for marks, side in ((events.starts, "start"), (events.ends, "end")):
+        if marks.any():
+            table.left_out.append((f"taken as the {side} of testing", table.rows[marks]))
     unit = unit_of(table, place)
     if isinstance(options.end, datetime.timedelta):
         raise DataError(f"Give the end as a number of {unit or 'the units of time'}.")
-    end = checks.end_of_testing(
-        end if options.end is None else cast(float, options.end), times.max()
-    )
+    end = end if options.end is None else cast(float, options.end)
+    end = checks.end_of_testing(end, times.max())
     if start and not in_fleet:
         table.notes.append(f"time counts from the start of testing, at {number(start, 8)}")
         times, end, start = times - start, end - start, 0.0
@@ -98,18 +87,15 @@ def _window(
     for place in list(spare(table, options, places)):
         name = table.names[place]
         is_entry, is_exit = is_only(name, "entry"), is_only(name, "exit")
-        values = (
-            numbers_or_none(table, place, options.decimal, blanks=True)
-            if is_entry or is_exit
-            else None
-        )
-        if values is None or "time" not in places or np.isnan(values).all():
+        if "time" not in places or not (is_entry or is_exit):
+            continue
+        values = numbers_or_none(table, place, options.decimal, blanks=True)
+        if values is None or np.isnan(values).all():
             continue
         given = values[~np.isnan(values)]
         if is_entry and given[0] <= times.min():
-            follows = (
-                np.append(True, values[1:] == times[:-1]) | (values == given[0]) | np.isnan(values)
-            )
+            adjoins = np.append(True, values[1:] == times[:-1])
+            follows = adjoins | (values == given[0]) | np.isnan(values)
             if not follows.all():
                 fault = f"observation has a break here, which cannot be modelled. To go on as if it had none, use {table.option('ignore', place)}."
                 raise table.error(place, int(follows.argmin()), fault)

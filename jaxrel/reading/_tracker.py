@@ -38,7 +38,8 @@ def from_bugs(table: RawTable, options: ReadOptions, places: Places) -> Tracked:
     export, place = export_of(table, options, places), places["date"]
     table = without_repeats(table, export)
     at = export.positions(table)
-    if np.isnat(stamps := export.opened[at]).any():
+    stamps = export.opened[at]
+    if np.isnat(stamps).any():
         dates(table, place, options.dates or export.table.order)  # names the cell
     dates_only = bool((midnight(stamps) == stamps).all()) if len(table) else export.dates_only
     is_bug, start, end = _test_period(table, options, places, stamps, dates_only)
@@ -57,16 +58,13 @@ def from_bugs(table: RawTable, options: ReadOptions, places: Places) -> Tracked:
     bugs = bugs_of(table, options, export, known, origin)
     if bugs and (name := export.table.names[export.closings.places[0]]) in table.names:
         places["closed"] = table.names.index(name)
-    table.doubts += [
-        *export.doubts,
-        *dated_doubts.of_bugs(export, at, origin, start is not None, end),
-    ]
+    table.doubts += export.doubts
+    table.doubts += dated_doubts.of_bugs(export, at, origin, start is not None, end)
     table.warnings += dated_doubts.silences(export, end)
 
     def until(stop: float | None) -> History:
-        return _history(
-            (export.opened[at] - origin) / DAY, origin, stop, per, bugs, table.names[place]
-        )
+        days = (export.opened[at] - origin) / DAY
+        return _history(days, origin, stop, per, bugs, table.names[place])
 
     if end is not None:
         return Tracked(table, until((end - origin) / DAY), None)
@@ -110,9 +108,8 @@ def _origin(export: Export, at: np.ndarray, per: str | None) -> np.datetime64:
     if len(at):
         first = export.opened[at[0]]
     else:
-        first = max(
-            np.fmin.reduce(export.opened[each.kept | ~each.kept.any()]) for each in export.filters
-        )
+        kept = (export.opened[each.kept | ~each.kept.any()] for each in export.filters)
+        first = max(np.fmin.reduce(opened) for opened in kept)
         if np.isnat(first):
             raise DataError("The rows that a filter keeps have no dates.")
     start = midnight(np.array([first]))[0]

@@ -52,13 +52,13 @@ def from_xml(text: str) -> RawTable:
                 withheld += 1
             else:
                 records.append(_record(element))
-        page = root if (found := root.find("channel/issue")) is None else found
+        found = root.find("channel/issue")
+        page = root if found is None else found
         pages.append((_number(page, "total", "total_count"), _number(page, "start", "offset")))
     check_size(len(records))
     names = list(dict.fromkeys(name for record in records for name in record))
-    table = from_columns(
-        names, [objects([_cell(r.get(name, [])) for r in records]) for name in names]
-    )
+    columns = [objects([_cell(record.get(name, [])) for record in records]) for name in names]
+    table = from_columns(names, columns)
     table.paging = Paging.of_pages(pages, len(records))._replace(withheld=withheld)
     return table
 
@@ -130,10 +130,10 @@ def _record_elements(root: Element) -> list[Element]:
     """Unless the tracker is known: the shallowest elements that repeat, or else a lone one."""
     if tag := _RECORDS.get(root.tag):
         return root.findall(tag) + root.findall(f"channel/{tag}")
-    level = list(root)
+    generation = list(root)
     lone: list[Element] = []
-    while level:
-        filled = [element for element in level if len(element) or element.attrib]
+    while generation:
+        filled = [element for element in generation if len(element) or element.attrib]
         tags = [element.tag for element in filled]
         if repeated := [tag for tag in dict.fromkeys(tags) if tags.count(tag) > 1]:
             if len(repeated) > 1:
@@ -142,7 +142,7 @@ def _record_elements(root: Element) -> list[Element]:
                 )
             return [element for element in filled if element.tag == repeated[0]]
         lone = lone or filled[:1]
-        level = [child for element in level for child in element]
+        generation = [child for element in generation for child in element]
     return lone
 
 
@@ -153,9 +153,8 @@ def _record(element: Element) -> Record:
             for field in child:
                 name = field.findtext("customfieldname") or field.get("name", "")
                 values = field.find("customfieldvalues")
-                record[f"Custom field ({name.strip()})"] = _values(
-                    field if values is None else values
-                )
+                values = field if values is None else values
+                record[f"Custom field ({name.strip()})"] = _values(values)
         elif child.tag == "statusCategory":
             record[child.tag] = [child.get("key", "")]
         else:
@@ -166,9 +165,9 @@ def _record(element: Element) -> Record:
 def _values(element: Element) -> list[str]:
     """Redmine gives a status or a tracker as an attribute, and Jira lists labels as children."""
     found = [text.strip() for text in element.itertext() if text.strip()]
-    return found or (
-        [element.attrib["name"]] if "name" in element.attrib and not len(element) else []
-    )
+    if not found and "name" in element.attrib and not len(element):
+        return [element.attrib["name"]]
+    return found
 
 
 def _cell(values: list[str]) -> str:
