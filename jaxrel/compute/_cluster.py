@@ -1,4 +1,9 @@
-"""Run work on the workers of a Dask cluster."""
+"""Run a function over a batch on the workers of a Dask cluster.
+
+The batch is cut along its series into consecutive pieces, each of which is one task. The results come
+back as a list in the same order, and the caller joins their arrays. A worker refuses a task unless it
+has the same version and source of jaxrel as the client.
+"""
 
 from __future__ import annotations
 
@@ -68,7 +73,7 @@ def mapped(
     ours = f"{__version__} ({source_digest()[:8]})"
 
     def run(payload: bytes) -> tuple[str | None, object]:
-        """It is defined here so that it is sent whole, and runs where jaxrel is missing."""
+        """Cloudpickle sends a local function by value, so this runs even where jaxrel is missing."""
         import importlib
         import pickle
 
@@ -80,11 +85,10 @@ def mapped(
             digest = importlib.import_module("jaxrel.compute._cache").source_digest()[:8]
         except (ImportError, AttributeError):
             digest = "older"
-        if (theirs := f"{version} ({digest})") != ours:
-            return (
-                f"A worker has jaxrel {theirs}, but this is {ours}. Install the same on both.",
-                None,
-            )
+        theirs = f"{version} ({digest})"
+        if theirs != ours:
+            refusal = f"A worker has jaxrel {theirs}, but this is {ours}. Install the same on both."
+            return refusal, None
         try:
             work, arguments = pickle.loads(payload)
         except (ImportError, AttributeError) as error:
@@ -104,24 +108,22 @@ def mapped(
 def _awaited(client: Client, future: Future) -> tuple[str | None, object]:
     from distributed import KilledWorker
 
-    staffed, warned = time.monotonic(), False
+    had_workers_at, warned = time.monotonic(), False
     while True:
         try:
             return future.result(timeout=PATIENCE / 10)
         except KilledWorker:
-            raise JaxrelError(
-                "Each worker that took one task died; it may need more memory."
-            ) from None
+            sentence = "Each worker that took one task died; it may need more memory."
+            raise JaxrelError(sentence) from None
         except TimeoutError:
             if future.done():
                 return future.result()
         if client.nthreads():
-            staffed = time.monotonic()
-        elif time.monotonic() - staffed > PATIENCE and not warned:
+            had_workers_at = time.monotonic()
+        elif time.monotonic() - had_workers_at > PATIENCE and not warned:
             sentence = f"The Dask scheduler at {client.scheduler.address} has no workers."
-            if not getattr(
-                client.cluster, "plan", None
-            ):  # else the user's cluster is starting some
+            # A cluster that has a plan is still starting its workers.
+            if not getattr(client.cluster, "plan", None):
                 raise JaxrelError(f"{sentence} Start some, and try again.")
             warnings.warn(f"{sentence} Waiting for those that were asked for.", stacklevel=2)
             warned = True

@@ -1,6 +1,10 @@
-"""Crow's exact results for the power law, for one system or a fleet with one shape.
+"""Exact confidence limits for the power-law process (Crow-AMSAA), for one system or a fleet.
 
-A test that ends at its last failure is taken as ended by failure, and any other as ended by time.
+The shape's limits come from a chi-squared pivot, and those of the intensity at the end of the test
+from Crow (1977 and 1982). A test that ends at its last failure is taken as failure-truncated, and any
+other as time-truncated. A fleet's units must share the shape.
+
+The limits' probabilities come as (limit,), and the limits have the shape (limit, case, series).
 """
 
 from collections.abc import Callable
@@ -47,13 +51,12 @@ class Sample(NamedTuple):
 
         def limit(share: float) -> float:
             below = self._by_failure() if len(self.shares) < self.failures else self._by_time(share)
-            return np.exp(
-                brentq(lambda x: below(x) - share, -60, 2 * np.log(self.failures) + 15, xtol=1e-12)
-            )
+            most = 2 * np.log(self.failures) + 15
+            return np.exp(brentq(lambda x: below(x) - share, -60, most, xtol=1e-12))
 
-        return (
-            np.array([*map(limit, shares)]) / self.total if self.failures > 1 else np.nan * shares
-        )
+        if self.failures <= 1:
+            return np.nan * shares
+        return np.array([*map(limit, shares)]) / self.total
 
     def _by_failure(self) -> Callable[[float], float]:
         """The pivot is a product of two gamma variables."""
@@ -66,7 +69,7 @@ class Sample(NamedTuple):
         )
 
     def _by_time(self, share: float) -> Callable[[float], float]:
-        """Given ``total``, the count has a Bessel law. It is discrete, so the limits are cautious."""
+        """Given ``total``, the count has a Bessel law. It is discrete, so the limits are conservative."""
         from scipy.special import gammaln, softmax
 
         counts = np.arange(1, 2 * self.failures + 200)

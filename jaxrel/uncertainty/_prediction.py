@@ -1,8 +1,16 @@
-"""Predictive distributions for a batch: the one thing that every predictor gives."""
+"""Predictive distributions of the next gap or the next count, which every predictor gives.
+
+A subclass supplies the log survival function and the log density. The distribution function follows
+from the first, and quantiles are found by bisection. A model's prediction is the plug-in one, at its
+estimates. It may be widened for their error, by a gamma factor on the hazard or a larger variance.
+
+Arrays have the shape (series,), with one outcome for each series. A single fit's prediction has a
+scalar ``mean``, and takes outcomes of any shape.
+"""
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Protocol, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from jaxrel._errors import check_amounts, check_share
 from jaxrel._legacy._states import Upgraded
-from jaxrel._typing import Array
+from jaxrel._typing import Array, Values
 from jaxrel.data._flat import FlatBatch
 from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Estimates
@@ -68,13 +76,13 @@ class Prediction(Upgraded):
         """The outcome with this chance below it; infinite if the next failure may never come."""
         check_share("probability", probability)
         low, high = np.exp(np.full((2, np.size(self.mean)), [[-128.0], [128.0]]))
-        found = least(
-            lambda values, _: ~(self._logs(values)[0] > np.log1p(-probability)), low, high, 2e-10
-        )
-        result = np.where(
-            np.isnan(self._logs(found)[0]), np.nan, np.where(found > np.exp(127), np.inf, found)
-        )
-        return result[0] if self._single else result
+
+        def is_reached(values: np.ndarray, _: np.ndarray) -> np.ndarray:
+            return ~(self._logs(values)[0] > np.log1p(-probability))
+
+        found = least(is_reached, low, high, 2e-10)
+        result = np.where(found > np.exp(127), np.inf, found)
+        return one_or_many(np.where(np.isnan(self._logs(found)[0]), np.nan, result), self._single)
 
 
 class NextGap(Prediction):
@@ -90,10 +98,14 @@ def widened(prediction: Prediction) -> Prediction:
     return prediction._widened()  # noqa: SLF001
 
 
+def one_or_many(values: np.ndarray, single: bool) -> Values:
+    """A result as the user gets it: without the leading axis, if it is of a single series."""
+    return cast(Values, values[0] if single else values)
+
+
 def for_user(gap: NextGap, single: bool) -> NextGap:
     """A single fit's prediction drops the leading axis."""
-    if single:
-        gap.mean = gap.mean[0]
+    gap.mean = one_or_many(gap.mean, single)
     return gap
 
 
@@ -139,14 +151,9 @@ class NextCount(Prediction):
         size = mean / np.abs(excess)
         left, chance = np.maximum(size - count, 0.0), -excess
         choose = -np.log1p(size) - special.betaln(left + 1, count + 1)
-        binomial = (
-            np.where(left > 0, np.log(special.betainc(count + 1, left, chance)), -np.inf),
-            np.where(
-                count <= size + 1e-9,
-                choose + count * np.log(chance) + special.xlog1py(left, excess),
-                -np.inf,
-            ),
-        )
+        above = np.where(left > 0, np.log(special.betainc(count + 1, left, chance)), -np.inf)
+        mass = choose + count * np.log(chance) + special.xlog1py(left, excess)
+        binomial = above, np.where(count <= size + 1e-9, mass, -np.inf)
         laws = stats.poisson(mean), stats.nbinom(size, 1 / (1 + excess))
         poisson, spread = ((np.log(law.sf(count)), law.logpmf(count)) for law in laws)
         logs = np.where(np.abs(excess) < 1e-6, poisson, np.where(excess > 0, spread, binomial))
@@ -157,7 +164,7 @@ def log_rate_variance(estimates: Estimates) -> np.ndarray:
     """The variance of a log intensity with k parameters, at the end of n failures, is about k²/n.
 
     That is the leverage of the last point in a polynomial regression. It is exact for a constant
-    rate and, unlike the delta method, holds on an edge.
+    rate and, unlike the delta method, holds at the boundary of a parameter's range.
     """
     return np.maximum(estimates.free, 1) ** 2 / np.maximum(estimates.failures, 1)
 
@@ -165,13 +172,8 @@ def log_rate_variance(estimates: Estimates) -> np.ndarray:
 def _next_gap(model: ModelSpec, series: Series, point: Array, gap: Array) -> Array:
     process = model.process_at(point, series)
     now = process.now
-    return jnp.stack(
-        [
-            process.exposure(now, gap),
-            process.log_hazard(now._replace(time=now.time + gap)),
-            process.mean_gap(now),
-        ]
-    )
+    later = now._replace(time=now.time + gap)
+    return jnp.stack([process.exposure(now, gap), process.log_hazard(later), process.mean_gap(now)])
 
 
 def _next_count(model: ModelSpec, series: Series, point: Array, horizon: Array) -> Array:
