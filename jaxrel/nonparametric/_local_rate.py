@@ -1,6 +1,7 @@
 """A constant rate, estimated mostly from the recent past."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -58,38 +59,44 @@ class LocalRatePredictor:
             series, found = chunk.series, chunk.series.valid * 1.0
             if series.counts is not None:
                 found = series.counts + (0 if series.exact is None else series.exact)
-            weights = series.valid * self.key.discount ** (
-                series.failures[:, None] - found.cumsum(axis=1)
-            )
+            later = series.failures[:, None] - found.cumsum(axis=1)
+            weights = series.valid * self.key.discount**later
             tail = series.end - series.edges[chunk.all, series.size]
-            return np.stack(
-                [
-                    (weights * found).sum(axis=1),
-                    (weights * np.diff(series.edges)).sum(axis=1) + tail,
-                ]
-            )
+            time = (weights * np.diff(series.edges)).sum(axis=1) + tail
+            return np.stack([(weights * found).sum(axis=1), time])
 
         totals = gather(over_chunks(batch, sums), len(batch))
         failures, time = np.where((totals > 0).all(axis=0), totals, np.nan)
         return failures, time
 
 
-class LocalRateFit(Tabular):
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+class RateFit(Tabular):
+    """The fit of a predictor whose one parameter is the rate now."""
+
+    def __init__(self, model: _Named, rate: np.ndarray, single: bool) -> None:
+        self.model, self._single = model, single
+        self.params = {"rate": float(rate[0]) if single else rate}
+
+    def _table(self) -> Table:
+        rates = np.reshape(self.params["rate"], (-1, 1))
+        return Table(self.model.name, ["rate"], rates[:10].tolist(), labels=0)
+
+
+class LocalRateFit(RateFit):
     """``params["rate"]`` is the rate now: NaN if there has been no failure, or no time."""
+
+    model: LocalRate
 
     def __init__(
         self, model: LocalRate, failures: np.ndarray, time: np.ndarray, single: bool
     ) -> None:
-        self.model, self._failures, self._time, self._single = model, failures, time, single
-        self.params = {"rate": float(failures[0] / time[0]) if single else failures / time}
-
-    def _table(self) -> Table:
-        return Table(
-            self.model.name,
-            ["rate"],
-            np.reshape(self.params["rate"], (-1, 1))[:10].tolist(),
-            labels=0,
-        )
+        super().__init__(model, failures / time, single)
+        self._failures, self._time = failures, time
 
     def next_gap(self) -> NextGap:
         """The distribution of the time to the next failure."""

@@ -91,7 +91,7 @@ class RegressionFit(Tabular):
             raise ModelError(f"The regression is {self.status}. {self.message}")
 
     def predict(self, times: ArrayLike) -> np.ndarray:
-        """The fitted gap at some times. ``monotone`` stays level beyond the times seen."""
+        """The fitted gap at some times. ``monotone`` stays constant beyond the times seen."""
         self._require_sound()
         intercept, slope = self.params.values()
         if self.model.method != "monotone":
@@ -108,9 +108,8 @@ class RegressionFit(Tabular):
         self._require_sound()
         corners, (intercept, slope) = self.times[[0, -1]], self.params.values()
         if self.model.method == "monotone" and slope:
-            crossings = np.interp(
-                (ranks(self.gaps) - intercept) / slope, ranks(self.times), self.times
-            )
+            at_ranks = (ranks(self.gaps) - intercept) / slope
+            crossings = np.interp(at_ranks, ranks(self.times), self.times)
             corners = np.unique([*self.times, *crossings])
         return corners, self.predict(corners)
 
@@ -126,10 +125,8 @@ class RegressionFit(Tabular):
         freedom, tests = len(self.times) - 2, {}
         for name, (x, y) in pairs.items():
             r = float(np.corrcoef(x, y)[0, 1]) if np.ptp(y) else 0.0
-            tests[name] = (
-                r,
-                float(2 * stdtr(freedom, -abs(r) * np.sqrt(freedom / max(1 - r * r, 1e-300)))),
-            )
+            t = abs(r) * np.sqrt(freedom / max(1 - r * r, 1e-300))
+            tests[name] = r, float(2 * stdtr(freedom, -t))
         return tests
 
     @np.errstate(all="ignore")
@@ -150,11 +147,8 @@ class RegressionFit(Tabular):
         internal = errors / np.sqrt(errors @ errors / (size - 2) * (1 - leverage))
         external = internal * np.sqrt((size - 3) / (size - 2 - internal**2))
         columns = {"time": self.times, "gap": self.gaps, "leverage": leverage}
-        columns |= {
-            "internal": internal,
-            "external": external,
-            "high_leverage": leverage >= 6 / size,
-        }
+        columns |= {"internal": internal, "external": external}
+        columns["high_leverage"] = leverage >= 6 / size
         columns["outlier"] = np.abs(external) > stdtrit(size - 3, 0.995)
         return pandas.DataFrame(columns, index=pandas.Index(self._failures, name="failure"))
 
@@ -193,9 +187,8 @@ class RegressionFits:
         import pandas
 
         columns = {"model": self.model.name, "status": self.status.astype(str), **self.params}
-        return pandas.DataFrame(
-            columns | {"message": [fit.message for fit in self]}, index=self._labels
-        )
+        messages = [fit.message for fit in self]
+        return pandas.DataFrame(columns | {"message": messages}, index=self._labels)
 
     def next_gap(self) -> NextGap:
         """See `RegressionFit.next_gap`."""
@@ -221,18 +214,16 @@ class _Smoothed(NextGap):
 
     def _logs(self, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def sums(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            z = ((np.log(gaps) if self._log else gaps)[:, None] - self._centres) / self._width[
-                :, None
-            ]
+            scaled = np.log(gaps) if self._log else gaps
+            z = (scaled[:, None] - self._centres) / self._width[:, None]
             above = -np.logaddexp(0, z)
             terms = np.where(np.isnan(z), -np.inf, [above, above - np.logaddexp(0, -z)])
             return tuple(np.logaddexp.reduce(terms, axis=-1))
 
         gaps = self._waited + outcomes
         (above, density), known = sums(gaps), sums(self._waited)[0]
-        density -= np.log(self._width) + (
-            np.log(np.where(gaps > 0, gaps, 1.0)) if self._log else 0.0
-        )
+        jacobian = np.log(np.where(gaps > 0, gaps, 1.0)) if self._log else 0.0
+        density -= np.log(self._width) + jacobian
         return above - known, density - known
 
 

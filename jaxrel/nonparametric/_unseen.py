@@ -66,16 +66,14 @@ class UnseenFaults(Tabular):
         score = NormalDist().inv_cdf((1 + level) / 2)
         if not unseen:  # Chao and Chiu's (2016) limit, from the chance of missing the faults seen
             expected, unvarying = self._missed  # the second is that number less its variance
-            most = (self.seen + score * math.sqrt(expected - unvarying)) / (
-                1 - expected / self.seen
-            )
+            margin = score * math.sqrt(expected - unvarying)
+            most = (self.seen + margin) / (1 - expected / self.seen)
             return Interval(*np.array([0, 0, most - self.seen]).tolist())
         if f2:
             variance = unseen + share**2 * f2 * ((f1 / f2) ** 3 + (f1 / f2) ** 4 / 4)
         else:
-            variance = (
-                unseen + share**2 * (f1 * (2 * f1 - 1) ** 2 - f1**4 / (self.seen + unseen)) / 4
-            )
+            spread = f1 * (2 * f1 - 1) ** 2 - f1**4 / (self.seen + unseen)
+            variance = unseen + share**2 * spread / 4
         factor = math.exp(score * math.sqrt(math.log1p(variance / unseen**2)))
         return Interval(*np.array([unseen, unseen / factor, unseen * factor]).tolist())
 
