@@ -1,4 +1,11 @@
-"""The outlook's answers for a batch. Times are numbers here, given as (series, ...)."""
+"""The outlook's answers for a batch: failures to come, intensity, reliability and time to a target.
+
+Each is derived from a `Forecast`, which gives the failure rate as a mixture of gamma distributions.
+Failures are Poisson given that rate.
+
+Times are numbers here, never dates, and count from the end of each series. They have the shape
+(series, ...), where the further axes are those of the question, such as an array of horizons.
+"""
 
 from typing import NamedTuple
 
@@ -14,8 +21,8 @@ from jaxrel.forecasting._forecasters import STEPS, Forecast, Forecaster
 from jaxrel.forecasting._mixture import Mixture
 from jaxrel.forecasting._times import waits
 
-# In lengths of the log: forecasts are tested up to the first, and a wait beyond the second is never.
-TESTED, FORESEEABLE = 3, 10
+TESTED = 3  # lengths of the log, up to which forecasts have been tested
+FORESEEABLE = 10  # lengths of the log, beyond which a wait is reported as infinite
 
 
 class Answers(NamedTuple):
@@ -42,16 +49,15 @@ class Answers(NamedTuple):
 
     def time_to_intensity(self, targets: Floats) -> Wait:
         times, law = self.future_rates()
-        chances = Mixture(*(field[:, None] for field in law)).cdf(targets.reshape(-1, 1))
-        return Wait(
-            "the wait for the target", times, chances, targets.shape, self.single, self.batch
-        )
+        chances = law.at(np.s_[:, None]).cdf(targets.reshape(-1, 1))
+        title = "the wait for the target"
+        return Wait(title, times, chances, targets.shape, self.single, self.batch)
 
     def future_rates(self) -> tuple[Floats, Mixture]:
         """Times from now on, as (series, step), and the law of the rate at each."""
         middles = np.append(0.0, (STEPS[1:-1] + STEPS[2:]) / 2)
         steps = int(np.searchsorted(middles, FORESEEABLE)) + 1
-        law = Mixture(*(field[:, :steps] for field in self.forecast.rates()))
+        law = self.forecast.rates().at(np.s_[:, :steps])
         return np.minimum(middles[:steps], FORESEEABLE) * self.forecast.length[:, None], law
 
     def answers(
@@ -99,7 +105,7 @@ class Answers(NamedTuple):
         return ahead
 
     def too_far(self, what: str, ahead: Floats) -> str | None:
-        """The warning that these times deserve, if any."""
+        """A warning if any of these times is further ahead than forecasts have been tested."""
         if not ((TESTED * self.batch.end < ahead.T) & (self.forecast.problem == "")).any():
             return None
         return (

@@ -1,11 +1,19 @@
-"""`Backlog`: how many bugs will be open, and when few enough will be."""
+"""`Backlog`: how many bugs will be open, and when few enough will be.
+
+The backlog is modelled as an infinite-server queue. New bugs arrive as the outlook forecasts, and
+each is closed independently, at the age-dependent hazard that `_closing` fits. `_queue` gives the
+distribution of the open bugs, and dates and paces are found from it by bisection.
+
+Times are in days from the end of the data, with the shape (series, ...). Only a series with closing
+dates has a queue, and the others get NaN.
+"""
 
 from __future__ import annotations
 
 import copy
 import datetime
 from collections.abc import Callable
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +32,7 @@ from jaxrel.forecasting._fan import draw_fan
 from jaxrel.forecasting._queue import OpenBugs, Queue, arrival_quantiles, queue_of
 from jaxrel.forecasting._times import waits
 from jaxrel.solvers._bisection import least
+from jaxrel.uncertainty._prediction import one_or_many
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,12 +65,10 @@ class Backlog(Tabular):
         rows = np.array(list(self._bugs))
         fitted = paces(list(self._bugs.values()), batch.end[rows], settings)
         arrivals = zip(*arrival_quantiles(core.forecast.take(rows)), strict=True)
-        self._queues: dict[int, Queue] = {
-            row: queue_of(bugs, batch.end[row], Paces(*pace), *coming, settings)
-            for (row, bugs), pace, coming in zip(
-                self._bugs.items(), zip(*fitted, strict=True), arrivals, strict=True
-            )
-        }
+        self._queues: dict[int, Queue] = {}
+        for row, pace, coming in zip(self._bugs, zip(*fitted, strict=True), arrivals, strict=True):
+            bugs, end = self._bugs[row], batch.end[row]
+            self._queues[row] = queue_of(bugs, end, Paces(*pace), *coming, settings)
 
     def __repr__(self) -> str:
         return f"<Backlog: {plural(np.nansum(self.open_now), 'bug')} open>"
@@ -107,15 +114,15 @@ class Backlog(Tabular):
         check_share("probability", probability)
         most, batch = check_whole("max_open", max_open, 0), self._core.batch
         times = np.round(np.maximum(TESTED * batch.end, 365)[:, None] * np.linspace(0, 1, 33) ** 2)
-        met = self._law(times).cdf(most) >= probability
+
+        def meets(days: Floats) -> np.ndarray:
+            return np.asarray(self._law(days).cdf(most) >= probability)
+
+        met = meets(times)
         rows, first = np.arange(len(batch)), np.argmax(met, axis=1)
         low, high = times[rows, np.maximum(first - 1, 0)], times[rows, first]
-        high = least(
-            lambda days, _: self._law(days).cdf(most) >= probability, low, high, 0, whole=True
-        )
-        return self._shaped(
-            np.where(np.any(met, axis=1), high, np.inf) + self._each(lambda *_: 0.0)
-        )
+        high = least(lambda days, _: meets(days), low, high, 0, whole=True)
+        return self._shaped(np.where(np.any(met, axis=1), high, np.inf))
 
     def date(self, max_open: int, probability: float = 0.8) -> datetime.date | None:
         """The first day on which that is so, or None for never at this pace."""
@@ -137,7 +144,7 @@ class Backlog(Tabular):
         possible, needless = meets(high), meets(0 * low)
         high = least(lambda paces, _: meets(paces), low, high, 1e-3)
         found = np.where(needless, 0.0, np.where(possible, high, np.inf))
-        return self._shaped(found + self._each(lambda *_: 0.0) + 0 * ahead)
+        return self._shaped(np.where(np.isfinite(ahead), found, np.nan))
 
     def time_to_close(self, age: ArrayLike = 0.0) -> Distribution:
         """The further days until a bug of this age is closed. Beyond 30 years it is inf."""
@@ -145,14 +152,9 @@ class Backlog(Tabular):
         stays = self._each(
             lambda queue, row: queue.staying(ages.reshape(-1, 1), times, self._pace).mean(axis=0)
         )
-        core = self._core
+        core, knots = self._core, np.tile(times, (len(stays), 1))
         return Wait(
-            "the days to close a bug",
-            np.tile(times, (len(stays), 1)),
-            1 - stays,
-            ages.shape,
-            core.single,
-            core.batch,
+            "the days to close a bug", knots, 1 - stays, ages.shape, core.single, core.batch
         )
 
     def plot(
@@ -165,13 +167,10 @@ class Backlog(Tabular):
         """Draw the open bugs so far and a fan of those to come, and return the axes."""
         check_share("level", level)
         data, ax, bugs = self._one("A plot"), axes(ax), self._bugs[0]
-        past, ahead = (
-            np.linspace(0, data.end, 600),
-            np.linspace(0, self._core.horizon(horizon)[0], 13),
-        )
-        opened, closed = (
-            np.searchsorted(np.sort(t), past, "right") for t in (bugs.opened, bugs.closed)
-        )
+        past = np.linspace(0, data.end, 600)
+        ahead = np.linspace(0, self._core.horizon(horizon)[0], 13)
+        opened = np.searchsorted(np.sort(bugs.opened), past, "right")
+        closed = np.searchsorted(np.sort(bugs.closed), past, "right")
         ax.step(clock(data, past), opened - closed, where="post", color=DATA, lw=1, label="seen")
         draw_fan(ax, clock(data, data.end + ahead), self.open_bugs(ahead), level)
         if max_open is not None:
@@ -203,7 +202,8 @@ class Backlog(Tabular):
         return whole
 
     def _shaped(self, values: Floats) -> Values:
-        return cast(Values, values[0] if self._core.single else values)
+        """One value a series, as the user gets it: NaN for a series that has no queue."""
+        return one_or_many(values + self._each(lambda *_: 0.0), self._core.single)
 
     def _one(self, what: str) -> History:
         if not self._core.single:

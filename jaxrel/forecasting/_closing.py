@@ -1,6 +1,12 @@
-"""How fast a team closes bugs: a hazard that depends on a bug's age, fitted to the recent months.
+"""How fast a team closes bugs: a piecewise exponential model of the time to close.
 
-The hazard is constant within each band of age. Open bugs count as censored. Times are in days.
+The hazard is constant within each band of age, and open bugs are right-censored. Closings and days
+at risk are discounted exponentially, so that the recent months count most. The log of the hazard's
+ratio to a usual team's has a random-walk prior across the bands. The posterior is approximated as
+normal about its mode (Laplace's method).
+
+Times are in days. The fit works on arrays of (band, series), and returns the log hazards as
+(series, band) and their covariance as (series, band, band).
 """
 
 import functools
@@ -31,13 +37,13 @@ class Settings(NamedTuple):
     memory: float  # the days in which the weight of the past falls by a factor of e
     hazard: float  # a usual team's, for a new bug
     ageing: float  # the power of (1 + age) by which that falls
-    level_sd: float  # of a team's log hazard about the usual one
+    level_sd: float  # of a team's log hazard about the usual one, in the first band
     step_sd: float  # of that difference, from one band to the next
     unsteadiness: float  # the usual spread of the log pace from month to month
     # The rest are in units of a team's own such spread.
     effort_sd: float  # of the log pace to come
     slowing: float  # its expected fall
-    old_sd: float  # a further spread for old bugs, which are cleared in fits and starts
+    old_sd: float  # a further spread for old bugs, which tend to be closed in irregular batches
     linked: float  # how far it rises with the rate of new bugs
 
 
@@ -60,15 +66,12 @@ def swept(bugs: Bugs) -> np.ndarray:
 
     Closings that bunch again and again, as at the end of each sprint, are the team's pace.
     """
-    stale, found = (
-        np.isfinite(bugs.closed) & (bugs.closed - bugs.opened > _STALE),
-        np.zeros(len(bugs.opened), bool),
-    )
+    stale = np.isfinite(bugs.closed) & (bugs.closed - bugs.opened > _STALE)
+    found = np.zeros(len(bugs.opened), bool)
     for width in (1, 7):
         rows = np.flatnonzero(stale & ~found)
-        _, slot, counts = np.unique(
-            bugs.closed[rows] // width, return_inverse=True, return_counts=True
-        )
+        periods = bugs.closed[rows] // width
+        _, slot, counts = np.unique(periods, return_inverse=True, return_counts=True)
         usual = np.sort(np.append(counts, np.zeros(5)))[-5]
         found[rows] = counts[slot] >= max(_FEWEST_SWEPT, 3 * usual + 1)
     return found
@@ -122,11 +125,10 @@ def _tally(bugs: Bugs, end: float, memory: float) -> tuple[np.ndarray, ...]:
 
 
 def _unsteadiness(closed: Floats, expected: Floats, settings: Settings) -> Floats:
-    """How much the monthly closings vary beyond chance, drawn toward what is usual."""
+    """The overdispersion of the monthly closings, shrunk toward a usual team's."""
     expected = expected * (closed.sum(axis=0) + 0.5) / (expected.sum(axis=0) + 0.5)
     excess = ((closed - expected) ** 2 - closed).sum(axis=0)
     # The usual spread counts for as much as one month with twenty closings.
-    variance = (np.maximum(excess, 0) + (20 * settings.unsteadiness) ** 2) / (
-        (expected**2).sum(axis=0) + 20**2
-    )
+    prior = (20 * settings.unsteadiness) ** 2
+    variance = (np.maximum(excess, 0) + prior) / ((expected**2).sum(axis=0) + 20**2)
     return np.sqrt(np.minimum(variance, 1.0))

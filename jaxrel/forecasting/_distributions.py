@@ -1,7 +1,14 @@
-"""The distributions that an outlook's answers come as."""
+"""`Distribution`, the form in which an outlook and a backlog give their answers.
+
+A `Rate` is a mixture of gamma distributions, a `Count` is Poisson with such a mean, and a `Wait` has
+a piecewise linear distribution function.
+
+A subclass computes on arrays of (series, case, value). A case is one entry of the question, such as
+one horizon, and a value is one argument of `cdf` or `quantile`. The base class restores the shapes
+that the user gave, and drops the axis of series for a single one.
+"""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +20,7 @@ from jaxrel._typing import Floats, Values
 from jaxrel.data._flat import FlatBatch
 from jaxrel.forecasting._mixture import Mixture
 from jaxrel.forecasting._times import waits
+from jaxrel.uncertainty._prediction import one_or_many
 
 _SHOWN = 10
 
@@ -72,12 +80,11 @@ class Distribution(Tabular):
         return self._shaped(function(values.ravel()), values.shape)
 
     def _shaped(self, result: Floats, shape: tuple[int, ...]) -> Values:
-        result = result.reshape(len(result), *self._cases, *shape)
-        return cast(Values, result[0] if self._single else result)
+        return one_or_many(result.reshape(len(result), *self._cases, *shape), self._single)
 
 
 class Rate(Distribution):
-    """``laws[0]`` is the law, as (series, case). Any others are of amounts that it cannot be below."""
+    """``laws[0]`` is the law, as (series, case). Any others are lower bounds on its quantiles."""
 
     def __init__(
         self, title: str, laws: list[Mixture], cases: tuple[int, ...], single: bool

@@ -1,8 +1,11 @@
-"""The drifting rate as a `Forecaster`: filter each series, and forecast from where that ends.
+"""The drifting rate as a `Forecaster`: a Bayesian average of state-space models of the failure rate.
 
 `_windows` turns a log into counts, `_filter` follows the rate through them under each of several
-models, and `_projection` carries their weighted beliefs into the future. Their work is in units of a
-log's own length, and is turned into the data's units here.
+models (the members), and `_projection` carries the weighted members into the future. Those modules
+measure time in lengths of the log, and this one converts to the data's units.
+
+A `Kernel` takes one series, and is vmapped over the batch. The filter's final state is stored
+as (value, series). Distributions of the rate come back as (series, case, component).
 """
 
 import functools
@@ -17,7 +20,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._errors import DataError
-from jaxrel._text import Table, Tabular
 from jaxrel._typing import Array, Floats
 from jaxrel.compute._chunks import over_arrays
 from jaxrel.data._flat import FlatBatch
@@ -28,13 +30,14 @@ from jaxrel.forecasting._forecasters import Forecaster
 from jaxrel.forecasting._mixture import Mixture
 from jaxrel.forecasting._projection import Belief, Prior
 from jaxrel.forecasting._windows import Windows, windows
+from jaxrel.nonparametric._local_rate import RateFit
 from jaxrel.uncertainty._prediction import NextGap, Prediction, Prefixes, for_user
 
 Kernel = Callable[..., Array]
 
 _COST = 300  # of filtering one series, in evaluations of a closed formula
-# A few failures say nothing of a trend. A constant rate, with the classical upper limit, then has
-# the weight exp(−failures/_FEW).
+# A few failures say nothing of a trend, so the forecast is mixed with a constant rate, whose upper
+# limit is the classical one for a Poisson count. That component has the weight exp(−failures/_FEW).
 _FEW = 4.0
 
 
@@ -108,18 +111,17 @@ class Beliefs(NamedTuple):
             return Mixture(*np.moveaxis(laws, 2, 0)).scaled(1 / self.windows.length[:, None])
 
 
-class DriftFit(Tabular):
+class DriftFit(RateFit):
     """``params["rate"]`` is the mean rate now."""
+
+    model: DriftingRate
 
     def __init__(self, model: DriftingRate, beliefs: Beliefs, single: bool) -> None:
         if single and beliefs.problem[0]:
             raise DataError(beliefs.problem[0])
-        self.model, self._beliefs, self._single = model, beliefs, single
+        self._beliefs = beliefs
         self._rate = beliefs.mean_rate(np.zeros((len(beliefs.problem), 1))).average[:, 0]
-        self.params = {"rate": float(self._rate[0]) if single else self._rate}
-
-    def _table(self) -> Table:
-        return Table(self.model.name, ["rate"], self._rate[:10, None].tolist(), labels=0)
+        super().__init__(model, self._rate, single)
 
     def next_gap(self) -> NextGap:
         """The distribution of the time to the next failure."""
@@ -200,7 +202,7 @@ def _run(
     packed: Floats | None = None,
     *arrays: Floats,
 ) -> Floats:
-    """``kernel`` on some lanes, each of which belongs to the series ``owner[lane]``."""
+    """``kernel`` on some entries of ``arrays``. The entry ``lane`` is of the series ``owner[lane]``."""
     size = len(found.length)
     owner = np.arange(size) if owner is None else owner
     series = Series(

@@ -1,4 +1,8 @@
-"""The outlook's pictures: the past as it was, and a fan of what may come."""
+"""Fan charts of an outlook: the data so far, then the median forecast within its prediction bands.
+
+Each chart is of one series. A band is drawn from a `Distribution` with one case for each time, so
+its quantiles have the shape (time, probability). The track record's plot is here too.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxrel.data import _words as words
-from jaxrel.data._axes import (
-    DATA,
-    FIT,
-    GUIDE,
-    axes,
-    clock,
-    draw_failures,
-    finish,
-    time_label,
-)
+from jaxrel.data._axes import DATA, FIT, GUIDE, axes, clock, draw_failures, finish, time_label
 from jaxrel.data._histories import History, history_at
 from jaxrel.forecasting._answers import Answers
 from jaxrel.forecasting._distributions import Distribution, Rate
-from jaxrel.forecasting._mixture import Mixture
 from jaxrel.forecasting._track_record import TrackRecord
 
 if TYPE_CHECKING:
@@ -40,9 +34,7 @@ def rate_fan(
     """The failures per unit of time in twenty stretches of the past, and the rate to come."""
     data, ([times], law) = history_at(answers.batch, 0), answers.future_rates()
     ahead = times[: max(int(np.searchsorted(times, horizon)) + 1, 2)]
-    rates = Rate(
-        "", [Mixture(*(field[:, : len(ahead)] for field in law))], ahead.shape, single=True
-    )
+    rates = Rate("", [law.at(np.s_[:, : len(ahead)])], ahead.shape, single=True)
     edges = np.linspace(0, data.end, 21)
     rows = np.searchsorted(data.times, edges * (1 + 1e-12), side="right") * (edges > 0)
     if data.counts is not None:
@@ -62,9 +54,8 @@ def draw_record(data: History, record: TrackRecord, ax: Axes) -> Axes:
     label = f"{100 * record.level:g}% interval"
     ax.vlines(times, record.low, record.high, color=GUIDE, lw=3, alpha=0.6, label=label)
     ax.plot(times, record.outcomes, "o", color=FIT, ms=4, label="came")
-    return finish(
-        ax, time_label(data, ax), f"failures in the next {words.amount(data, record.horizon)}"
-    )
+    within = words.amount(data, record.horizon)
+    return finish(ax, time_label(data, ax), f"failures in the next {within}")
 
 
 def draw_fan(ax: Axes, times: np.ndarray, law: Distribution, level: float, base: float = 0) -> None:

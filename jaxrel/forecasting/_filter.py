@@ -1,11 +1,12 @@
-"""A failure rate that drifts, and its likelihood by a Gaussian filter.
+"""A failure rate that drifts, and its likelihood by an approximate Kalman filter.
 
-The log of the rate is a level plus a burst. The level follows a slope and takes random steps, the
-slope reverts to a long-run decline, and a burst dies away. Failures are Poisson given the rate.
-A growth curve is the same process with no random steps, so one filter serves both.
+The log of the rate is a base plus a burst. The base is a random walk with a slope, the slope reverts
+to a long-run decline, and the burst is an Ornstein-Uhlenbeck process about zero. Failures are Poisson
+given the rate. Each count updates the normal state by Laplace's method. A growth curve is the same
+process with no random steps, so one filter serves both.
 
-Time is in lengths of the log, which ends at 1. Arrays have one entry for each member, that is,
-for each setting of the process.
+Time is in lengths of the log, which ends at 1. A member is one setting of the process, and arrays
+have the shape (member,). `filtered` takes counts as (window,), and returns (window, member).
 """
 
 from typing import NamedTuple
@@ -21,7 +22,7 @@ _TINY = 1e-12
 class Members(NamedTuple):
     """The settings of the process. Variances are of the log rate, per length of the log."""
 
-    level_variance: Array
+    level_variance: Array  # of the base's random steps; priors.json stores it under this name
     slope_variance: Array  # about the decline, in the long run
     reversion: Array  # how fast the slope returns to the decline
     decline: Array
@@ -36,45 +37,45 @@ class Members(NamedTuple):
 
 
 class State(NamedTuple):
-    """A normal belief about the level, the slope and the burst, at a reading of the clock."""
+    """The means of the base, the slope and the burst at a time on the clock, and their covariances."""
 
     clock: Array
-    level: Array
+    base: Array
     slope: Array
     burst: Array
-    level_level: Array
-    level_slope: Array
-    level_burst: Array
+    base_base: Array
+    base_slope: Array
+    base_burst: Array
     slope_slope: Array
     slope_burst: Array
     burst_burst: Array
 
 
 class Reading(NamedTuple):
-    """The log of the mean rate over a window: offset + level + share·burst + noise."""
+    """The log of the mean rate over a window: offset + base + share·burst + noise."""
 
     offset: Array
     share: Array
     noise_variance: Array
 
     def mean(self, state: State) -> Array:
-        return self.offset + state.level + self.share * state.burst
+        return self.offset + state.base + self.share * state.burst
 
     def covariances(self, state: State) -> tuple[Array, Array, Array]:
-        """With the level, the slope and the burst."""
+        """With the base, the slope and the burst."""
         return (
-            state.level_level + self.share * state.level_burst,
-            state.level_slope + self.share * state.slope_burst,
-            state.level_burst + self.share * state.burst_burst,
+            state.base_base + self.share * state.base_burst,
+            state.base_slope + self.share * state.slope_burst,
+            state.base_burst + self.share * state.burst_burst,
         )
 
     def variance(self, state: State) -> Array:
-        with_level, _, with_burst = self.covariances(state)
-        return with_level + self.share * with_burst + self.noise_variance
+        with_base, _, with_burst = self.covariances(state)
+        return with_base + self.share * with_burst + self.noise_variance
 
 
 class Transition(NamedTuple):
-    """How much of the slope passes into the level, and how much of slope and burst is kept."""
+    """How much of the slope passes into the base, and how much of slope and burst is kept."""
 
     carried: Array
     slope_kept: Array
@@ -82,7 +83,7 @@ class Transition(NamedTuple):
 
 
 def clock(members: Members, t: Array) -> Array:
-    """It reads 0 at the end of the log, and there runs at the pace of time."""
+    """A Box-Cox transform of time, with the value 0 and the derivative 1 at the end of the log."""
     scale = 1 + members.shift
     return scale * jnp.expm1(members.power * jnp.log((t + members.shift) / scale)) / members.power
 
@@ -91,7 +92,7 @@ def first_state(members: Members, log_rate: Array) -> State:
     """A vague belief about the start of the log, centred on the log's average rate."""
     zero = jnp.zeros_like(members.shift)
     start, spread = clock(members, zero), members.first_slope_variance
-    # A growth curve is vague about its rate in the middle of the log, and not about its first rate.
+    # For a growth curve the prior is set at t = 0.4, and carried back to the start along the slope.
     back = jnp.where(members.level_variance > 0, 0.0, start - clock(members, zero + 0.4))
     return State(
         start, log_rate + back * members.first_slope, members.first_slope, zero,
@@ -108,18 +109,18 @@ def predict(
     kept, faded = jnp.exp(-members.reversion * step), jnp.exp(-members.burst_decay * step)
     carried = step / (1 + members.reversion * step * (0.5 + members.reversion * step / 12))
     slope_noise = members.slope_variance * (1 - kept**2)
-    level_slope = state.level_slope + carried * state.slope_slope
+    base_slope = state.base_slope + carried * state.slope_slope
     moved = State(
         middle,
-        state.level + members.decline * step + carried * (state.slope - members.decline),
+        state.base + members.decline * step + carried * (state.slope - members.decline),
         members.decline + kept * (state.slope - members.decline),
         faded * state.burst,
-        state.level_level
-        + carried * (state.level_slope + level_slope)
+        state.base_base
+        + carried * (state.base_slope + base_slope)
         + members.level_variance * step
         + slope_noise * step * carried / 3,
-        kept * level_slope + slope_noise * carried / 2,
-        faded * (state.level_burst + carried * state.slope_burst),
+        kept * base_slope + slope_noise * carried / 2,
+        faded * (state.base_burst + carried * state.slope_burst),
         kept**2 * state.slope_slope + slope_noise,
         kept * faded * state.slope_burst,
         faded**2 * state.burst_burst + members.burst_variance * (1 - faded**2),
@@ -154,15 +155,15 @@ def observe(state: State, reading: Reading, width: Array, count: Array) -> tuple
     )
     pull = surprise - omega / (2 * (1 + omega) ** 2)  # to the mean, which lies below the mode
     learnt = expected / (1 + omega)
-    level, slope, burst = reading.covariances(state)
+    base, slope, burst = reading.covariances(state)
     updated = State(
         state.clock,
-        state.level + pull * level,
+        state.base + pull * base,
         state.slope + pull * slope,
         state.burst + pull * burst,
-        state.level_level - learnt * level * level,
-        state.level_slope - learnt * level * slope,
-        state.level_burst - learnt * level * burst,
+        state.base_base - learnt * base * base,
+        state.base_slope - learnt * base * slope,
+        state.base_burst - learnt * base * burst,
         state.slope_slope - learnt * slope * slope,
         state.slope_burst - learnt * slope * burst,
         state.burst_burst - learnt * burst * burst,

@@ -1,7 +1,8 @@
-"""What the outlook, the backlog and the track record need of a way to forecast.
+"""The interface through which the outlook, the backlog and the track record get their forecasts.
 
-A `Forecaster` takes a batch, and gives a `Forecast`: the law of each series' failure rate from its
-end on. Laws are mixtures of gamma laws, whose arrays have the series first and the components last.
+A `Forecaster` takes a batch and gives a `Forecast`, which is the distribution of each series' failure
+rate from its end on. That is a mixture of gamma distributions, with arrays of (series, case,
+component). A case is one horizon, or one of the `STEPS`.
 """
 
 from typing import ClassVar, Protocol, Self
@@ -61,7 +62,7 @@ class Forecaster:
             raise ModelError(f"{self.name} forecasts the failures within a horizon; give horizon=.")
         ahead = replay.horizons[:, None]
         law = self.forecast(replay.prefixes).mean_rate(ahead).scaled(ahead)
-        return _Count(Mixture(*(field[:, 0] for field in law)))
+        return _Count(law.at(np.s_[:, 0]))
 
 
 class _Count(Prediction):

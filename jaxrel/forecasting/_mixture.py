@@ -1,7 +1,10 @@
-"""Mixtures of gamma laws for a rate, and of negative binomials for the count that follows from it.
+"""Mixtures of gamma distributions for a rate, and of negative binomials for the resulting count.
 
-A Poisson count whose mean has a gamma law is negative binomial, so both have closed forms. Quantiles
-are found by bisection, below the bound that Markov's inequality gives.
+A Poisson count whose mean is gamma distributed is negative binomial, so both distribution functions
+have closed forms. Quantiles are found by bisection, below the bound from Markov's inequality.
+
+A mixture's three arrays have the shape (..., component). Arguments and results broadcast against
+the leading axes, which are usually (series, case).
 """
 
 from collections.abc import Callable
@@ -26,6 +29,10 @@ class Mixture(NamedTuple):
     def average(self) -> Floats:
         return (self.weight * self.mean).sum(axis=-1)
 
+    def at(self, index: tuple[slice | int | None, ...]) -> "Mixture":
+        """The same index into each of the three arrays."""
+        return Mixture(*(field[index] for field in self))
+
     @np.errstate(over="ignore")
     def scaled(self, factor: Floats) -> "Mixture":
         return self._replace(mean=np.minimum(self.mean * factor[..., None], 1e300))
@@ -35,9 +42,8 @@ class Mixture(NamedTuple):
         from scipy.special import gammainc
 
         ratio = np.maximum(value[..., None], 0.0) / self.mean
-        below = np.where(
-            self.mean == 0, value[..., None] >= 0, gammainc(self.shape, self.shape * ratio)
-        )
+        gamma = gammainc(self.shape, self.shape * ratio)
+        below = np.where(self.mean == 0, value[..., None] >= 0, gamma)
         return np.minimum((self.weight * below).sum(axis=-1), 1.0)
 
     @np.errstate(all="ignore")
@@ -83,17 +89,13 @@ class Mixture(NamedTuple):
     ) -> Floats:
         """The least value whose ``cdf`` reaches the probability."""
         shape = (*high.shape, self.weight.shape[-1])
-        laws, wanted = (
-            [np.broadcast_to(field, shape) for field in self],
-            np.broadcast_to(probability, high.shape),
-        )
+        laws = [np.broadcast_to(field, shape) for field in self]
+        wanted = np.broadcast_to(probability, high.shape)
 
         def is_reached(values: Floats, is_open: np.ndarray) -> np.ndarray:
             reached = np.zeros(is_open.shape, dtype=bool)
-            reached[is_open] = (
-                cdf(Mixture(*(field[is_open] for field in laws)), values[is_open])
-                >= wanted[is_open]
-            )
+            unsettled = Mixture(*(field[is_open] for field in laws))
+            reached[is_open] = cdf(unsettled, values[is_open]) >= wanted[is_open]
             return reached
 
         return least(is_reached, low, high, 1e-9, whole)

@@ -1,4 +1,10 @@
-"""`forecast`, and the `Outlook` that it returns."""
+"""`forecast`, and the `Outlook` that it returns: predictions that take no one growth model as true.
+
+This module checks the user's arguments, turns dates into times and prints the results. `_answers`
+computes them, from the drifting rate of `_drift` unless another `Forecaster` is given.
+
+An answer's axes are the series, which a single history does not have, and then those of the question.
+"""
 
 from __future__ import annotations
 
@@ -121,11 +127,8 @@ class Outlook(Tabular):
     @property
     def message(self) -> str | np.ndarray:
         """Why a series has no forecast; empty where it has one."""
-        return (
-            self._core.forecast.problem[0]
-            if self._core.single
-            else self._core.forecast.problem.copy()
-        )
+        problem = self._core.forecast.problem
+        return problem[0] if self._core.single else problem.copy()
 
     def failures(self, horizon: object) -> Distribution:
         """The number of failures in the next ``horizon``, or by that date."""
@@ -146,11 +149,9 @@ class Outlook(Tabular):
         limits of the rate.
         """
         ahead = self._ahead("mission", mission)
-        return (
-            self._core.failures(ahead).cdf(0)
-            if level is None
-            else self._core.reliability(ahead, level)
-        )
+        if level is None:
+            return self._core.failures(ahead).cdf(0)
+        return self._core.reliability(ahead, level)
 
     def time_to_intensity(self, target: ArrayLike) -> Distribution:
         """The wait until the intensity is within ``target``: 0 if it is, and inf for never.
@@ -189,21 +190,15 @@ class Outlook(Tabular):
         data = self._one("A date")
         if data.start_date is None:
             raise JaxrelError("These data have no calendar, so a wait has no date.")
-        return (
-            None
-            if wait == np.inf
-            else words.day_of(data, data.end + float(check_amounts("wait", wait)))
-        )
+        if wait == np.inf:
+            return None
+        return words.day_of(data, data.end + float(check_amounts("wait", wait)))
 
     def track_record(self, horizon: object = None, level: float = 0.95) -> TrackRecord:
         """Cut this log at 20 earlier times, and see how often the forecasts from there held."""
         check_share("level", level)
-        return track_record(
-            self._core.forecaster,
-            self._one("A track record"),
-            self._core.horizon(horizon)[0],
-            level,
-        )
+        data = self._one("A track record")
+        return track_record(self._core.forecaster, data, self._core.horizon(horizon)[0], level)
 
     def plot(self, horizon: object = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """Draw the failures so far and a fan of those to come, and return the axes."""
@@ -226,9 +221,9 @@ class Outlook(Tabular):
         import pandas
 
         core, ahead = self._core, self._warned("horizon", self._core.horizon(horizon))
-        length = (
-            None if mission is None else self._warned("mission", core.one_each("mission", mission))
-        )
+        length = None
+        if mission is not None:
+            length = self._warned("mission", core.one_each("mission", mission))
         columns = core.columns(ahead, length, target, level)
         return pandas.DataFrame(columns, index=self._core.batch.labels)
 
@@ -256,12 +251,8 @@ class Outlook(Tabular):
     def _part(self, index: int | Rows) -> Answers:
         chosen = np.arange(len(self))[index]
         rows = np.atleast_1d(chosen)
-        return Answers(
-            self._core.batch.take(rows),
-            self._core.forecast.take(rows),
-            chosen.ndim == 0,
-            self._core.forecaster,
-        )
+        batch, found, _, forecaster = self._core
+        return Answers(batch.take(rows), found.take(rows), chosen.ndim == 0, forecaster)
 
     def _ahead(self, what: str, time: object) -> Floats:
         return self._warned(what, waits(what, time, self._core.batch), depth=4)

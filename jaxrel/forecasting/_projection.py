@@ -1,8 +1,13 @@
-"""From one log to a weighted set of futures for its failure rate.
+"""The distribution of one log's future failure rate, from the filter's final state.
 
-Each member of the filter is weighted by its record on the log. Its future is then described by a
-few paths, from low to high, on steps that lengthen with distance. Every answer comes from those
-paths, so the answers agree with each other.
+The filter's members are averaged, with weights from their discounted likelihood and their earlier
+forecasts of this log. A member's future log rate is normal, and is represented by nine quantile
+paths on steps that lengthen with distance. This is the comonotonic approximation to a sum of
+lognormals (Dhaene and others, 2002). The paths are then merged into a few gamma distributions by
+matching moments. Every answer comes from the same paths, so the answers agree with each other.
+
+Time is in lengths of the log. Paths have the shape (step, score, member), where a score is a standard
+normal deviate. A merged mixture has the shape (component,).
 """
 
 from typing import NamedTuple
@@ -19,10 +24,10 @@ from jaxrel.forecasting._windows import EDGES
 COMPONENTS = 12
 _SCORES = np.linspace(-3.0, 3.0, 9)
 _SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 1.7) / np.exp(-(_SCORES**2) / 1.7).sum()
-_BLUR = 1 - _SCORE_WEIGHTS @ _SCORES**2  # the variance left for each path to carry itself
-_MOST_RISE = 4.0  # of a path's log rate above the present one, so that no mean is absurd
+_BLUR = 1 - _SCORE_WEIGHTS @ _SCORES**2  # the normal's variance that these scores do not capture
+_MOST_RISE = 4.0  # of a path's log rate above the present one, to bound the lognormal's mean
 
-# Members are also scored on forecasts this far ahead, each made four times in the latest past.
+# Members are also scored on forecasts this far ahead, from four recent times for each horizon.
 RECORD_HORIZONS = np.array([0.05, 0.15, 0.35])
 _RECORD_ENDS = 1 - RECORD_HORIZONS[:, None] * np.arange(4) * np.array([[1.0], [0.7], [0.3]])
 _RECORD_FROM, _RECORD_TO = (
@@ -40,7 +45,7 @@ class Prior(NamedTuple):
     forgetting: Array  # how fast that weight falls with age
     record: Array  # the weight of the scores at the horizon asked for
     reach: Array  # added to the log weight, for each e-fold of the horizon
-    future_variance: Array  # of further steps in the level, which even a curve may take
+    future_variance: Array  # of further steps in the base, which even a curve may take
     future_decline: Array
     spread: Array  # a factor on the future's standard deviation
     skew: Array
@@ -57,7 +62,7 @@ class Paths(NamedTuple):
     """(step, member): the log rate is about ``centre + spread·z`` for a standard normal z."""
 
     centre: Array
-    spread: Array  # as it bears on the failures accumulated
+    spread: Array  # chosen so that the log rate's integral has the right variance
     own_centre: Array
     own_spread: Array  # of that step's rate alone
 
@@ -86,7 +91,7 @@ def believe(prior: Prior, edges: Array, counts: Array) -> Belief:
 
 
 def weights(prior: Prior, belief: Belief, horizon: Array) -> Array:
-    """Each member's say at a horizon."""
+    """Each member's weight at a horizon. They add up to 1."""
     place = jnp.interp(horizon, RECORD_HORIZONS, np.arange(len(RECORD_HORIZONS), dtype=float))
     nearness = jnp.maximum(1 - jnp.abs(place - np.arange(len(RECORD_HORIZONS))), 0.0)
     logs = (nearness[:, None] * belief.log_weights).sum(axis=0)
@@ -104,20 +109,15 @@ def paths(prior: Prior, belief: Belief, steps: int = len(STEPS) - 1) -> Paths:
         carry: tuple[State, tuple[Array, ...]], window: tuple[Array, Array]
     ) -> tuple[tuple[State, tuple[Array, ...]], Paths]:
         # ``total`` is the variance of the log rate integrated so far; the rest, its covariances.
-        (state, (total, level, slope, burst)), (start, stop) = carry, window
+        (state, (total, base, slope, burst)), (start, stop) = carry, window
         state, reading, move = predict(members, state, 1 + start, 1 + stop)
-        level, slope, burst = (
-            level + move.carried * slope,
-            move.slope_kept * slope,
-            move.burst_kept * burst,
-        )
+        base = base + move.carried * slope
+        slope, burst = move.slope_kept * slope, move.burst_kept * burst
         width, mean, variance = stop - start, reading.mean(state), reading.variance(state)
-        grown = total + 2 * width * (level + reading.share * burst) + width**2 * variance
+        grown = total + 2 * width * (base + reading.share * burst) + width**2 * variance
         spread = (jnp.sqrt(grown) - jnp.sqrt(total + 1e-30)) / width
-        shared = (
-            old + width * new
-            for old, new in zip((level, slope, burst), reading.covariances(state), strict=True)
-        )
+        with_base, with_slope, with_burst = reading.covariances(state)
+        shared = base + width * with_base, slope + width * with_slope, burst + width * with_burst
         centre = mean + jnp.minimum(variance - spread**2, 2.0) / 2
         row = Paths(centre, prior.spread * spread, mean, prior.spread * jnp.sqrt(variance))
         return (state, (grown, *shared)), row
@@ -145,9 +145,8 @@ def step_rates(prior: Prior, belief: Belief) -> GammaMixture:
     """The law of the rate in each step."""
     future = paths(prior, belief)
     rates = jnp.exp(log_rates(prior, future.own_centre, future.own_spread))
-    return jax.vmap(lambda start, values: pooled(weights(prior, belief, start), values))(
-        STEPS[:-1], rates
-    )
+    at_start = jax.vmap(lambda start, values: pooled(weights(prior, belief, start), values))
+    return at_start(STEPS[:-1], rates)
 
 
 def next_gap(prior: Prior, belief: Belief, gap: Array, typical: Array) -> Array:

@@ -1,7 +1,11 @@
-"""The bugs that will be open: those open now that stay so, and those to come that are not yet closed.
+"""The distribution of the open bugs: those open now that stay so, and new ones not yet closed.
 
-Each of a fixed set of scenarios has its own closing hazard and its own arrivals. Within a scenario
-the count is a sum of binomials and a Poisson, for which a binomial of equal mean and variance stands.
+This is an infinite-server queue with Poisson arrivals. The uncertainty in the closing hazard and in
+the arrivals is covered by a fixed Latin hypercube sample of scenarios. Within a scenario the count is
+a sum of binomials and a Poisson, which is approximated by a binomial of the same mean and variance.
+
+A `Queue` is of one series, with hazards as (scenario, band) and arrivals as (scenario, time). Times
+are in days. `OpenBugs` averages over the scenarios, from moments as (series, case, 2, scenario).
 """
 
 import functools
@@ -14,7 +18,6 @@ from jaxrel.data._bugs import Bugs
 from jaxrel.forecasting._closing import AGES, MIDDLES, Paces, Settings
 from jaxrel.forecasting._distributions import Distribution
 from jaxrel.forecasting._forecasters import STEPS, Forecast
-from jaxrel.forecasting._mixture import Mixture
 from jaxrel.solvers._bisection import least
 
 _SCENARIOS = 256
@@ -45,14 +48,12 @@ class Queue(NamedTuple):
         if new_bugs and wait > 0:
             edges = np.append(_SLICES[wait > _SLICES], wait)
             place = np.interp(wait - edges, self.times, np.arange(len(self.times)))
-            came = self.arrivals @ np.maximum(
-                1 - np.abs(place - np.arange(len(self.times))[:, None]), 0
-            )
+            nearness = np.maximum(1 - np.abs(place - np.arange(len(self.times))[:, None]), 0)
+            came = self.arrivals @ nearness
             exposure = pace * self.hazards @ _in_bands(edges).T
             steps = np.diff(exposure) + 1e-12
-            mean += (np.diff(came) * np.exp(-exposure[:, :-1]) * np.expm1(-steps) / steps).sum(
-                axis=1
-            )
+            still_open = np.diff(came) * np.exp(-exposure[:, :-1]) * np.expm1(-steps) / steps
+            mean += still_open.sum(axis=1)
         return np.array([mean, stay**2 @ self.sizes])
 
 
@@ -62,7 +63,7 @@ def arrival_quantiles(forecast: Forecast) -> tuple[Floats, Floats]:
 
     times = STEPS[1:] * forecast.length[:, None]
     law = forecast.mean_rate(times).scaled(times)
-    return times, Mixture(*(field[:, :, None] for field in law)).quantile(ndtr(_SCORES))
+    return times, law.at(np.s_[:, :, None]).quantile(ndtr(_SCORES))
 
 
 def queue_of(
@@ -77,25 +78,22 @@ def queue_of(
     nearness = np.maximum(1 - np.abs(np.clip(arriving, -3, 3)[:, None] - _SCORES), 0)
     arrivals = np.maximum.accumulate(np.exp(nearness @ np.log(quantiles.T + 1e-300)), axis=1)
     ages = end - bugs.opened[np.isinf(bugs.closed)]
-    _, group, sizes = np.unique(
-        np.searchsorted(_AGE_GROUPS, ages), return_inverse=True, return_counts=True
-    )
+    slots = np.searchsorted(_AGE_GROUPS, ages)
+    _, group, sizes = np.unique(slots, return_inverse=True, return_counts=True)
     # The last rate goes on for ever.
-    times, arrivals = (
-        np.r_[0, times, 1e6 * times[-1]],
-        np.c_[0 * arriving, arrivals, 1e6 * arrivals[:, -1]],
-    )
+    times = np.r_[0, times, 1e6 * times[-1]]
+    arrivals = np.c_[0 * arriving, arrivals, 1e6 * arrivals[:, -1]]
     return Queue(hazards, np.bincount(group, ages) / sizes, sizes.astype(float), times, arrivals)
 
 
 @functools.cache
 def _normal_scores() -> Floats:
-    """(scenario, source of doubt): a Latin hypercube in mirrored pairs, without correlations."""
+    """(scenario, variable): a normal Latin hypercube in antithetic pairs, without correlations."""
     from scipy.special import ndtri
 
     half, random = _SCENARIOS // 2, np.random.default_rng(0)
-    levels = ndtri((np.arange(half) + 0.5) / half)
-    scores = np.array([random.permutation(levels) for _ in range(3 + len(MIDDLES))]).T
+    strata = ndtri((np.arange(half) + 0.5) / half)
+    scores = np.array([random.permutation(strata) for _ in range(3 + len(MIDDLES))]).T
     scores = scores @ np.linalg.inv(np.linalg.cholesky(scores.T @ scores / half)).T
     return np.vstack([scores, -scores])
 
@@ -126,22 +124,12 @@ class OpenBugs(Distribution):
         return np.where(count < 0, 0 * self._means, below).mean(axis=-1)
 
     def _quantile(self, chances: Floats) -> Floats:
-        # A scenario's own spread is at most the root of its mean.
-        centre = np.moveaxis(
-            np.quantile(
-                self._means[:, :, 0],
-                [chances / 2, (1 + chances) / 2],
-                axis=-1,
-                method="inverted_cdf",
-            ),
-            1,
-            -1,
-        )
+        # Chebyshev's inequality brackets the quantile, as a scenario's variance is at most its mean.
+        outer = [chances / 2, (1 + chances) / 2]
+        means = np.quantile(self._means[:, :, 0], outer, axis=-1, method="inverted_cdf")
+        centre = np.moveaxis(means, 1, -1)
         margin = np.sqrt(centre / np.array([chances / 2, (1 - chances) / 2])[:, None, None])
-        low, high = (
-            np.maximum(np.floor(centre[0] - margin[0]), 0) - 1,
-            np.ceil(centre[1] + margin[1]),
-        )
-        return (
-            least(lambda counts, _: self._cdf(counts) >= chances, low, high, 1e-6, whole=True) + 0.0
-        )  # and not -0
+        low = np.maximum(np.floor(centre[0] - margin[0]), 0) - 1
+        high = np.ceil(centre[1] + margin[1])
+        found = least(lambda counts, _: self._cdf(counts) >= chances, low, high, 1e-6, whole=True)
+        return found + 0.0  # turns −0 into 0

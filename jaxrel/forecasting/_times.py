@@ -1,4 +1,8 @@
-"""Times ahead, which may be numbers or, where the data have a calendar, dates and durations."""
+"""Convert the user's horizons into times from the end of each series, in the data's own unit.
+
+A horizon may be a number, a duration if the unit is known, or a date if the data have a calendar.
+Horizons of any shape give an array of (series, *shape).
+"""
 
 import datetime
 
@@ -27,12 +31,11 @@ def waits(what: str, given: object, batch: FlatBatch) -> Floats:
 
 
 def _wait(what: str, item: object, batch: FlatBatch) -> Floats:
+    units = [None] * len(batch) if batch.units is None else batch.units
     if isinstance(item, datetime.timedelta):
-        check_amounts(what, item.total_seconds())
-        units = [None] * len(batch) if batch.units is None else batch.units
-        result = np.array(
-            [item.total_seconds() / SECONDS.get(unit or "", np.nan) for unit in units]
-        )
+        seconds = item.total_seconds()
+        check_amounts(what, seconds)
+        result = np.array([seconds / SECONDS.get(unit or "", np.nan) for unit in units])
         lack = "the unit of the data's times is not known"
     elif isinstance(item, datetime.date | str):
         try:
@@ -42,11 +45,8 @@ def _wait(what: str, item: object, batch: FlatBatch) -> Floats:
                 f"{what} is {item!r}, but must be a number or a date such as 2024-03-31."
             ) from None
         starts = [None] * len(batch) if batch.start_dates is None else batch.start_dates
-        units = [None] * len(batch) if batch.units is None else batch.units
-        passed = [
-            (moment - s) / calendar_unit(u) if s else np.nan
-            for s, u in zip(starts, units, strict=True)
-        ]
+        calendars = zip(starts, units, strict=True)
+        passed = [(moment - s) / calendar_unit(u) if s else np.nan for s, u in calendars]
         result = np.array(passed) - batch.origin - batch.end
         lack = "the data have no calendar"
         if not np.isnan(result).all() and np.nanmax(result) < -1e-9:

@@ -1,4 +1,10 @@
-"""How often the outlook's past intervals held, on the log itself."""
+"""How often the outlook's prediction intervals would have held earlier in the same log.
+
+The method is rolling-origin evaluation. The log is cut at up to 20 times, the prefixes are forecast
+as one batch, and each interval is compared with the failures that followed.
+
+Arrays have the shape (cut,).
+"""
 
 from dataclasses import dataclass
 

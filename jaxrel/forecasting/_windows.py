@@ -1,4 +1,8 @@
-"""Any history as counts in a fixed number of windows, which narrow toward the present."""
+"""Group any history into counts in a fixed number of windows, which narrow toward the present.
+
+Every series then has the same shape, so the filter is compiled once for all logs. Edges have the
+shape (series, WINDOWS + 1), and counts (series, WINDOWS).
+"""
 
 from typing import NamedTuple
 

@@ -42,8 +42,8 @@ def test_one_count_is_poisson_lognormal(count):
         np.log(total) + stats.poisson(1).logpmf(0) + 1 + np.log(np.arange(1, count + 1)).sum(),
         abs=0.02,
     )
-    assert after.level == pytest.approx(mean, abs=0.01)
-    assert after.level_level == pytest.approx(
+    assert after.base == pytest.approx(mean, abs=0.01)
+    assert after.base_base == pytest.approx(
         integrate.trapezoid((x - mean) ** 2 * density, x) / total, rel=0.05
     )
 
