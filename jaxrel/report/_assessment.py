@@ -58,10 +58,8 @@ def assess(
     if target is not None and check_amounts("target", target).ndim:
         raise JaxrelError("Give one target here, not an array.")
     most = None if max_open is None else check_whole("max_open", max_open, 0)
-    limits, vouched = (
-        Limits(target, most, release_date, level),
-        [vouch] if isinstance(vouch, str) else vouch,
-    )
+    limits = Limits(target, most, release_date, level)
+    vouched = [vouch] if isinstance(vouch, str) else vouch
     return Report(Findings(as_history(data), horizon, mission, limits, models, vouched))
 
 

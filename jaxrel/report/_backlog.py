@@ -24,10 +24,8 @@ class BacklogFindings(NamedTuple):
 
     def sentence(self, data: History, level: float) -> str:
         _, low, high = self.open_then
-        span, day = (
-            f"{number(low)} to " * (low != high) + number(high),
-            words.when(data, data.end + self.horizon),
-        )
+        span = f"{number(low)} to " * (low != high) + number(high)
+        day = words.when(data, data.end + self.horizon)
         text = f"{plural(self.open_now, 'bug')} {'is' if self.open_now == 1 else 'are'} open; expect {span} on {day}"
         if self.wait is None or self.probability is None:
             return f"{text}."
@@ -58,6 +56,5 @@ def findings(
     if max_open is None:
         return BacklogFindings(*known, None, None, None, None)
     chance = float(law.cdf(max_open))
-    return BacklogFindings(
-        *known, max_open, chance, chance >= level, float(backlog.wait(max_open, level))
-    )
+    wait = float(backlog.wait(max_open, level))
+    return BacklogFindings(*known, max_open, chance, chance >= level, wait)

@@ -31,12 +31,8 @@ def faults_left(comparison: Comparison, outlook: Outlook, level: float) -> Fault
     estimate, low, high = fit.remaining_faults(level=level)
     coming = outlook.failures(fit.data.end)  # in as much time again
     _, fewest, most = coming.interval(level)
-    trusted = (
-        fit.data.failures >= FEWEST
-        and max(high, coming.quantile(0.975)) <= NEARLY_DONE * fit.data.failures
-    )
-    limits = (
-        float(np.floor(min(low, fewest))),
-        float(np.ceil(max(high, most))) if trusted else np.inf,
-    )
-    return FaultsLeft(fit, Interval(*np.array([estimate, *limits]).tolist()))
+    seen = fit.data.failures
+    trusted = seen >= FEWEST and max(high, coming.quantile(0.975)) <= NEARLY_DONE * seen
+    lower = np.floor(min(low, fewest))
+    upper = np.ceil(max(high, most)) if trusted else np.inf
+    return FaultsLeft(fit, Interval(*np.array([estimate, lower, upper]).tolist()))

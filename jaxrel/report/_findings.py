@@ -66,11 +66,9 @@ class Findings:
 
     def state(self) -> dict[str, object]:
         """Every finding, in public classes and plain values."""
-        plain = {
-            "questions": tuple(self.questions),
-            "backlog": self.backlog and tuple(self.backlog),
-        }
-        return {name: getattr(self, name) for name in _SAVED} | plain
+        found = {name: getattr(self, name) for name in _SAVED}
+        backlog = self.backlog and tuple(self.backlog)
+        return found | {"questions": tuple(self.questions), "backlog": backlog}
 
     @classmethod
     def restored(cls, state: Mapping[str, object]) -> Self:
@@ -101,9 +99,8 @@ class Findings:
 
     @cached_property
     def track_record(self) -> TrackRecord | None:
-        return track_record(
-            self.core.forecaster, self.data, self.questions.horizon, self.questions.level
-        )
+        horizon, _, _, level = self.questions
+        return track_record(self.core.forecaster, self.data, horizon, level)
 
     @cached_property
     def counter(self) -> Fit | None:
@@ -125,7 +122,7 @@ class Findings:
     @cached_property
     def met(self) -> set[str]:
         """The limits that hold, if the data are taken as they stand."""
-        return limits_met(self.core, self.data, self._limits)
+        return limits_met(self.core, self.data, self._limits, self._bugs)
 
     @cached_property
     def doubts(self) -> list[Weighed]:
@@ -157,9 +154,7 @@ class Findings:
         asked = {"target": self.target_met, "backlog": self.backlog_met}
         if set(asked.values()) == {None}:
             return None
-        missed = [
-            limit for limit, holds in asked.items() if holds is False and limit not in self.met
-        ]
+        missed = [limit for limit in asked if asked[limit] is False and limit not in self.met]
         reasons = [self.on_limits[limit] for limit in missed]
         reasons += [doubt["message"] for doubt in self.doubts if doubt["shuts_gate"]]
         return Gate(not reasons, reasons)
@@ -186,11 +181,8 @@ class Findings:
 
     @cached_property
     def verdict(self) -> list[str]:
-        sentences = [
-            self.trend.message,
-            wording.failures(self.data, self.questions, self.forecasts),
-        ]
-        sentences += self.on_limits.values()
+        expected = wording.failures(self.data, self.questions, self.forecasts)
+        sentences = [self.trend.message, expected, *self.on_limits.values()]
         sentences.append(wording.faults_left(self.answers.get("remaining_faults")))
         return sentences + ([self.selection.message] if self.selection else [])
 
@@ -250,9 +242,8 @@ def _coarse(data: History) -> History:
     """A long log as counts in equal intervals, which rank smooth curves as well and far sooner."""
     if len(data) <= _LONG or data.covariates:
         return data
-    rows = np.searchsorted(
-        data.times, ends := np.linspace(0, data.end, _INTERVALS + 1)[1:], "right"
-    )
+    ends = np.linspace(0, data.end, _INTERVALS + 1)[1:]
+    rows = np.searchsorted(data.times, ends, "right")
     if data.counts is not None:  # its own ends must be kept
         rows = np.unique(rows[rows > 0])
         ends = data.times[rows - 1]

@@ -79,10 +79,10 @@ class Evidence:
 
         def undoes(doubts: list[Doubt]) -> bool:
             other = self._allowing_for(doubts)
+            if other is None:
+                return True
             try:
-                return other is None or not met <= limits_met(
-                    answers_of(forecast(other)), other, limits
-                )
+                return not met <= limits_met(answers_of(forecast(other)), other, limits)
             except JaxrelError:  # too little is left to judge by
                 return True
 
@@ -111,14 +111,19 @@ def _all_doubts(data: History) -> list[Doubt]:
     return found + [doubt for doubt in own if doubt and doubt.name not in {d.name for d in found}]
 
 
-def limits_met(core: Answers, data: History, limits: Limits) -> set[str]:
-    """Which of "target" and "backlog" hold, if the data are taken as they stand."""
+def limits_met(
+    core: Answers, data: History, limits: Limits, backlog: Backlog | None = None
+) -> set[str]:
+    """Which of "target" and "backlog" hold, if the data are taken as they stand.
+
+    ``backlog`` is that of ``core``, if it has been fitted already.
+    """
     met = set()
     if limits.target is not None and _is_within(core, data, limits.target, limits.level):
         met.add("target")
     if limits.max_open is not None:
         ahead = float(core.one_each("release_date", limits.release)[0])
-        if Backlog(core).probability(limits.max_open, ahead) >= limits.level:
+        if (backlog or Backlog(core)).probability(limits.max_open, ahead) >= limits.level:
             met.add("backlog")
     return met
 

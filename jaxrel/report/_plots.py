@@ -9,17 +9,7 @@ import numpy as np
 
 from jaxrel._errors import JaxrelError, check_choice
 from jaxrel.data import _words as words
-from jaxrel.data._axes import (
-    DATA,
-    FIT,
-    GUIDE,
-    axes,
-    clock,
-    finish,
-    plain,
-    thinned,
-    time_label,
-)
+from jaxrel.data._axes import DATA, FIT, GUIDE, axes, clock, finish, plain, thinned, time_label
 from jaxrel.data._histories import History, history_at
 from jaxrel.evaluation import _trend
 from jaxrel.evaluation._backtest import Backtest
@@ -60,16 +50,11 @@ def intensity(
     ax.plot(clock(data, times), fit.intensity(times), color=FIT, label=plain(fit.model.name))
     if has_intervals(fit, {}):
         _, low, high = fit.intensity(times, level=level)
-        ax.fill_between(
-            clock(data, times), low, high, color=FIT, alpha=0.18, lw=0, label=f"{level:.0%} band"
-        )
+        label = f"{level:.0%} band"
+        ax.fill_between(clock(data, times), low, high, color=FIT, alpha=0.18, lw=0, label=label)
     ax.axvline(clock(data, [data.end])[0], color=GUIDE, ls=":", label="now")
     ax.set_ylim(bottom=0)
-    return finish(
-        ax,
-        time_label(data, ax),
-        words.rate_name(data),
-    )
+    return finish(ax, time_label(data, ax), words.rate_name(data))
 
 
 def trend(data: History, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -100,24 +85,12 @@ def duane(fit: Fit | JointFit, ax: Axes | None = None) -> Axes:
     seen = sum(
         np.append(0, log.cumulative)[np.searchsorted(log.times, times, "right")] for log in logs
     )
-    shape, scale = (
-        np.reshape(v, (-1, 1))
-        for v in estimates_of(fit if isinstance(fit, Fit) else fit.fits).optima.params
-    )
-    ax.loglog(
-        times[seen > 0],
-        (ages.sum(axis=0) / np.maximum(seen, 1))[seen > 0],
-        "o",
-        color=DATA,
-        ms=4,
-        label="seen",
-    )
-    ax.loglog(
-        times,
-        ages.sum(axis=0) / np.nansum((ages / scale) ** shape, axis=0),
-        color=FIT,
-        label="power law",
-    )
+    params = estimates_of(fit if isinstance(fit, Fit) else fit.fits).optima.params
+    shape, scale = (np.reshape(values, (-1, 1)) for values in params)
+    observed = ages.sum(axis=0) / np.maximum(seen, 1)
+    fitted = ages.sum(axis=0) / np.nansum((ages / scale) ** shape, axis=0)
+    ax.loglog(times[seen > 0], observed[seen > 0], "o", color=DATA, ms=4, label="seen")
+    ax.loglog(times, fitted, color=FIT, label="power law")
     return finish(ax, logs[0].unit or "time", "cumulative MTBF")
 
 
@@ -132,12 +105,7 @@ def profile(fit: Fit, name: str, level: float = 0.95, ax: Axes | None = None) ->
     (values, loglik), ax = fit.profile(name), axes(ax)
     shown = np.isfinite(values)
     ax.plot(values[shown], loglik[shown] - fit.loglik, color=FIT)
-    ax.axhline(
-        -(normal_score(level) ** 2) / 2,
-        color=GUIDE,
-        ls=":",
-        label=f"{level:.0%} limit",
-    )
+    ax.axhline(-(normal_score(level) ** 2) / 2, color=GUIDE, ls=":", label=f"{level:.0%} limit")
     if shown.any() and 0 < 30 * values[shown].min() < values[shown].max():
         ax.set_xscale("log")
     return finish(ax, name, "log-likelihood, less its maximum")
@@ -210,15 +178,10 @@ def estimates(fits: Fit, name: str = "faults", ax: Axes | None = None) -> Axes:
     check_choice("parameter", name, fits.params)
     ax, ends, values = axes(ax), fits.data.end, fits.params[name]
     ax.plot(ends, np.where(np.isfinite(values), values, np.nan), ".-", color=FIT)
-    if (endless := values == np.inf).any():
-        ax.plot(
-            ends[endless],
-            np.full(endless.sum(), 0.98),
-            "^",
-            color=GUIDE,
-            transform=ax.get_xaxis_transform(),
-            label="infinite",
-        )
+    endless = ends[values == np.inf]
+    if len(endless):
+        top, transform = np.full(len(endless), 0.98), ax.get_xaxis_transform()
+        ax.plot(endless, top, "^", color=GUIDE, transform=transform, label="infinite")
     return finish(ax, "time", name)
 
 
@@ -232,9 +195,8 @@ def diagnostics(regression: RegressionFit, ax: Axes | None = None) -> Axes:
     ax.plot(table.leverage, table.external, ".", color=FIT)
     ax.axvline(6 / len(table), color=GUIDE, ls=":", label="high leverage")
     for failure, row in table[table.outlier | table.high_leverage].iterrows():
-        ax.annotate(
-            str(failure), (row.leverage, row.external), xytext=(4, 2), textcoords="offset points"
-        )
+        point = row.leverage, row.external
+        ax.annotate(str(failure), point, xytext=(4, 2), textcoords="offset points")
     return finish(ax, "leverage", "externally studentized residual")
 
 

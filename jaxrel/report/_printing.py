@@ -33,9 +33,8 @@ def whole_text(found: Findings) -> str:
 
 
 def brief_text(found: Findings) -> str:
-    return printable(
-        "\n".join([*map(wrap, found.verdict), *(wrap(w, "! ") for w in found.warnings)])
-    )
+    lines = [*map(wrap, found.verdict), *(wrap(warning, "! ") for warning in found.warnings)]
+    return printable("\n".join(lines))
 
 
 def gate_line(found: Findings) -> str:
@@ -43,10 +42,8 @@ def gate_line(found: Findings) -> str:
     if found.gate and not found.gate.passed:
         sentences = ["Gate not passed.", *found.gate.reasons]
     else:
-        sentences = [
-            "Gate passed.",
-            *(said for limit, said in found.on_limits.items() if limit in found.met),
-        ]
+        met = [said for limit, said in found.on_limits.items() if limit in found.met]
+        sentences = ["Gate passed.", *met]
     return printable(" ".join(" ".join(sentences).split()))
 
 

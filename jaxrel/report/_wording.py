@@ -95,14 +95,13 @@ def answer_table(
     counter: Fit | None,
     past: TrackRecord | None,
 ) -> Table:
+    wait = f"{data.unit or 'more testing'} to reach the target"
     labels = {
         "remaining_faults": f"faults left ({counter and counter.model.name})",
         "intensity": f"{words.rate_name(data)}, now",
         "failures_in_horizon": f"failures {words.within(data, questions.horizon)}",
         "reliability": f"chance of no failure in {words.amount(data, questions.mission or 0)}",
-        "time_to_target": "target reached"
-        if data.start_date
-        else f"{data.unit or 'more testing'} to reach the target",
+        "time_to_target": "target reached" if data.start_date else wait,
     }
 
     def cell(name: str, value: float) -> str:
@@ -110,9 +109,8 @@ def answer_table(
             return "never" if name == "time_to_target" else "no limit"
         if name == "time_to_target" and data.start_date:
             return str(words.day_of(data, data.end + value) or "never") if value else "now"
-        return number(
-            round(value, 1) if name in ("remaining_faults", "failures_in_horizon") else value, 3
-        )
+        is_count = name in ("remaining_faults", "failures_in_horizon")
+        return number(round(value, 1) if is_count else value, 3)
 
     rows = [
         [labels[name], *(cell(name, value) for value in answer)]
