@@ -43,14 +43,11 @@ def report(arguments: Namespace) -> int:
         )
     if arguments.html:
         check_output(arguments.html, arguments.data, *(arguments.model or []))
-    questions = {
-        name: getattr(arguments, name)
-        for name in ("horizon", "mission", "target", "level", "release_date", "max_open")
-    }
+    asked = ("horizon", "mission", "target", "level", "release_date", "max_open")
+    questions = {name: getattr(arguments, name) for name in asked}
     chosen = arguments.model and [inputs.model(name) for name in arguments.model]
-    result = assess(
-        inputs.history(arguments), models=chosen, vouch=arguments.vouch or (), **questions
-    )
+    data = inputs.history(arguments)
+    result = assess(data, models=chosen, vouch=arguments.vouch or (), **questions)
     if arguments.html:
         result.to_html(arguments.html)
     found = findings_of(result)
@@ -77,12 +74,8 @@ def fit(arguments: Namespace) -> int:
     if arguments.json:
         fields = ("status", "message", "params", "loglik", "aic", "aicc", "bic")
         document = {"model": result.model.name, **{name: getattr(result, name) for name in fields}}
-        document |= {
-            "failures": data.failures,
-            "end": data.end,
-            "source": data.source,
-            "level": arguments.level,
-        }
+        document |= {name: getattr(data, name) for name in ("failures", "end", "source")}
+        document["level"] = arguments.level
         document["stderr"] = result.stderr() if result.status == Status.CONVERGED else None
         document["confint"] = result.confint(**options) if has_intervals(result, options) else None
         print(to_json(document))
@@ -112,11 +105,10 @@ def batch(arguments: Namespace) -> int:
                         f"be sorted by {arguments.by}, with each series in one file."
                     )
                 seen.update(labels)
-                tally.update(
-                    piece["status"]
-                    if arguments.model
-                    else np.where(piece["message"] == "", "forecast", "left blank")
-                )
+                if arguments.model:
+                    tally.update(piece["status"])
+                else:
+                    tally.update(np.where(piece["message"] == "", "forecast", "left blank"))
                 advance(len(labels))
                 yield piece
         if not seen:
@@ -129,11 +121,8 @@ def batch(arguments: Namespace) -> int:
         else:
             results = (_fit_file(file, *job, client) for file in files)
         write(checked(piece for result in results for piece in result))
-    counts = ", ".join(
-        f"{tally[status]:,} {status}"
-        for status in (*Status, "forecast", "left blank")
-        if tally[status]
-    )
+    outcomes = (*Status, "forecast", "left blank")
+    counts = ", ".join(f"{tally[outcome]:,} {outcome}" for outcome in outcomes if tally[outcome])
     print(printable(f"Wrote {tally.total():,} series to {arguments.out}: {counts}."))
     return 0
 
@@ -143,9 +132,8 @@ def _batch_job(arguments: Namespace) -> Job:
     unused = ("objective", "weights", "solver", "fixed") if arguments.forecast else asked
     for name in unused:
         if getattr(arguments, name) is not None:
-            raise JaxrelError(
-                f"--{name} goes with {'--model' if arguments.forecast else '--forecast'}."
-            )
+            needed = "--model" if arguments.forecast else "--forecast"
+            raise JaxrelError(f"--{name} goes with {needed}.")
     if arguments.model:
         return functools.partial(_fit_columns, inputs.estimator(arguments))
     check_share("--level", arguments.level)

@@ -19,10 +19,8 @@ _EXITS = {"accept": 0, "continue": 3, "reject": 4}
 def demonstrate(arguments: Namespace) -> int:
     from jaxrel.cli._inputs import history
 
-    terms = {
-        name: getattr(arguments, name)
-        for name in ("target", "ratio", "consumer_risk", "producer_risk")
-    }
+    names = ("target", "ratio", "consumer_risk", "producer_risk")
+    terms = {name: getattr(arguments, name) for name in names}
     plan = demonstration_plan(**terms)
     if arguments.data is None:
         if arguments.plot:
@@ -33,14 +31,9 @@ def demonstrate(arguments: Namespace) -> int:
     if arguments.plot:
         check_output(arguments.plot, arguments.data)
         _draw(test, arguments.plot)
-    state = {
-        name: getattr(test, name) for name in ("decision", "time", "failures", "time_to_accept")
-    }
-    print(
-        to_json({"plan": dataclasses.asdict(plan), **state})
-        if arguments.json
-        else printable(str(test))
-    )
+    shown = ("decision", "time", "failures", "time_to_accept")
+    document = {"plan": dataclasses.asdict(plan)} | {name: getattr(test, name) for name in shown}
+    print(to_json(document) if arguments.json else printable(str(test)))
     return _EXITS[test.decision]
 
 
@@ -49,7 +42,8 @@ def _draw(test: Demonstration, path: str) -> None:
 
     if (form := Path(path).suffix[1:].lower()) not in ("png", "svg", "pdf"):
         raise JaxrelError(f"Cannot tell the format of {path}: end it in .png, .svg or .pdf.")
-    test.plot((figure := Figure(layout="constrained")).subplots())
+    figure = Figure(layout="constrained")
+    test.plot(figure.subplots())
     with replacing(path) as scratch:
         figure.savefig(scratch, format=form)
 

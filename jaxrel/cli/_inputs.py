@@ -47,11 +47,11 @@ def model(name: str) -> str | Model:
 def estimator(arguments: Namespace) -> ModelPredictor:
     if arguments.weights and arguments.objective not in (None, "least-squares"):
         raise JaxrelError("--weights goes with --objective least-squares.")
-    objective: Objective | None = (
-        ModifiedScore() if arguments.objective == "modified-score" else None
-    )
+    objective: Objective | None = None
     if arguments.weights or arguments.objective == "least-squares":
         objective = LeastSquares(arguments.weights)
+    elif arguments.objective == "modified-score":
+        objective = ModifiedScore()
     fixed = dict(arguments.fixed) if arguments.fixed else None
     chosen = resolve(
         model(arguments.model), objective=objective, solver=arguments.solver, fixed=fixed

@@ -47,54 +47,43 @@ def parser() -> argparse.ArgumentParser:
         )
 
     report = command("report", "test for growth, answer the release questions and rank the models")
-    report.add_argument("data", metavar="DATA", help=_DATA)
+    add = report.add_argument
+    add("data", metavar="DATA", help=_DATA)
     _questions(report)
-    report.add_argument(
+    add(
         "--release-date",
         type=_time,
         metavar="DATE",
         help="count the bugs that are open on this date",
     )
-    report.add_argument(
-        "--max-open", type=int, metavar="N", help="the most bugs that may be open then"
-    )
-    report.add_argument(
+    add("--max-open", type=int, metavar="N", help="the most bugs that may be open then")
+    add(
         "--gate",
         action="store_true",
         help="exit with 3 unless --target and --max-open are met at --level, on data that are not in doubt",
     )
-    report.add_argument(
+    add(
         "--vouch",
         action="append",
         metavar="DOUBT",
         help="take the data as they stand, despite the doubt that a message names (repeatable)",
     )
-    report.add_argument(
-        "--model", action="append", metavar="NAME", help="try only this model (repeatable)"
-    )
-    report.add_argument(
-        "--brief", action="store_true", help="print only the verdict and any warnings"
-    )
-    report.add_argument("--html", metavar="FILE", help="also write a self-contained page")
+    add("--model", action="append", metavar="NAME", help="try only this model (repeatable)")
+    add("--brief", action="store_true", help="print only the verdict and any warnings")
+    add("--html", metavar="FILE", help="also write a self-contained page")
 
     fit = command("fit", "fit one model, with intervals")
     fit.add_argument("data", metavar="DATA", help=_DATA)
     _estimator(fit)
-    fit.add_argument(
-        "--method",
-        choices=["profile", "wald", "log-wald", "bootstrap", "crow"],
-        help="how to find the intervals",
-    )
+    methods = ["profile", "wald", "log-wald", "bootstrap", "crow"]
+    fit.add_argument("--method", choices=methods, help="how to find the intervals")
 
     batch = command("batch", "fit or forecast each group of a long table")
-    batch.add_argument("data", metavar="FILE", help="a table, or a folder of Parquet files")
-    batch.add_argument(
-        "--by", required=True, metavar="COLUMN", help="the column that names each series"
-    )
-    batch.add_argument(
-        "--out", required=True, metavar="FILE", help="a .csv, .parquet or .json file"
-    )
-    batch.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to run on")
+    add = batch.add_argument
+    add("data", metavar="FILE", help="a table, or a folder of Parquet files")
+    add("--by", required=True, metavar="COLUMN", help="the column that names each series")
+    add("--out", required=True, metavar="FILE", help="a .csv, .parquet or .json file")
+    add("--cluster", metavar="ADDRESS", help="a Dask scheduler to run on")
     _estimator(batch, or_forecast=True)
     _questions(batch)
     for each in (report, fit, batch):
@@ -124,20 +113,11 @@ def _demonstrate(command: Callable[[str, str], argparse.ArgumentParser]) -> argp
     add(
         "--ratio", type=float, default=2.0, help="software this much better should pass (default 2)"
     )
-    add(
-        "--consumer-risk",
-        type=float,
-        default=0.1,
-        metavar="P",
-        help="of passing at the target (default 0.1)",
-    )
-    add(
-        "--producer-risk",
-        type=float,
-        default=0.1,
-        metavar="P",
-        help="of failing the better software (default 0.1)",
-    )
+    risks = {"consumer": "passing at the target", "producer": "failing the better software"}
+    for party, risk in risks.items():
+        add(
+            f"--{party}-risk", type=float, default=0.1, metavar="P", help=f"of {risk} (default 0.1)"
+        )
     add("--plot", metavar="FILE", help="draw the chart: .png, .svg or .pdf")
     add("--json", action="store_true", help="print strict JSON")
     return own
@@ -188,11 +168,8 @@ def _estimator(command: argparse.ArgumentParser, or_forecast: bool = False) -> N
         )
     else:
         add("--model", required=True, metavar="NAME", help=purpose)
-    add(
-        "--objective",
-        choices=["likelihood", "least-squares", "modified-score"],
-        help="default: likelihood",
-    )
+    objectives = ["likelihood", "least-squares", "modified-score"]
+    add("--objective", choices=objectives, help="default: likelihood")
     add("--weights", metavar="NAME", help="for least squares, such as optimal or inverse-time")
     add("--solver", choices=["newton", "l-bfgs-b", "levenberg-marquardt"], help="default: newton")
     add(
@@ -207,11 +184,8 @@ def _estimator(command: argparse.ArgumentParser, or_forecast: bool = False) -> N
 def _reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading the data").add_argument
     add("--column", metavar="NAME", help="the column to use")
-    add(
-        "--layout",
-        choices=["gaps", "times", "counts", "cumulative-counts", "dates"],
-        help="what it holds",
-    )
+    layouts = ["gaps", "times", "counts", "cumulative-counts", "dates"]
+    add("--layout", choices=layouts, help="what it holds")
     add(
         "--where",
         action="append",
@@ -273,9 +247,8 @@ def _stopping_cleanly() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
-    with contextlib.suppress(
-        AttributeError
-    ):  # a terminal that lacks a character still gets the rest
+    # A terminal that lacks a character still gets the rest.
+    with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         module = _MODULES.get(arguments.command, "_commands")

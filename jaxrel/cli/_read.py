@@ -28,10 +28,8 @@ def read(arguments: Namespace) -> int:
 
 
 def reading_options(arguments: Namespace) -> ReadOptions:
-    given = {
-        field.name: getattr(arguments, field.name) for field in dataclasses.fields(ReadOptions)
-    }
-    return ReadOptions(**given)
+    names = [field.name for field in dataclasses.fields(ReadOptions)]
+    return ReadOptions(**{name: getattr(arguments, name) for name in names})
 
 
 def check_output(path: str, *inputs: str) -> None:
