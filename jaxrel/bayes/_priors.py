@@ -212,10 +212,8 @@ def is_flat_at(prior: Prior, value: float) -> bool:
     values = np.append(value, prior.quantile(np.linspace(0.01, 0.99, 25)))
     with double_precision():
         logs = np.asarray(log_density(type(prior), values, np.array(fields_of(prior))))
-    return any(
-        each[0] > each[np.isfinite(each)].max(initial=-np.inf) - 2
-        for each in (logs, logs + np.log(values))
-    )
+    both = logs, logs + np.log(values)
+    return any(each[0] > each[np.isfinite(each)].max(initial=-np.inf) - 2 for each in both)
 
 
 def _check_order(low: float, high: float) -> None:

@@ -96,17 +96,11 @@ class Backtest(Tabular):
 
     def __setstate__(self, saved: State) -> None:
         state = upgraded(self, saved)
-        self.predictors, self.known, self.outcomes = (
-            list(state["logs"]),
-            state["known"],
-            state["outcomes"],
-        )
+        self.predictors = list(state["logs"])
+        self.known, self.outcomes = state["known"], state["outcomes"]
         self._size, self._of_counts = state["size"], state["of_counts"]
-        self._logs, self._means, self._median_of = (
-            state["logs"],
-            state["means"],
-            state["medians"].get,
-        )
+        self._logs, self._means = state["logs"], state["means"]
+        self._median_of = state["medians"].get
 
     def log_density(self, predictor: str) -> np.ndarray:
         """The log predictive density at each outcome. Its sum is the prequential log-likelihood."""
@@ -175,9 +169,8 @@ class Backtest(Tabular):
             [scores[column] for column in columns] for scores in map(self._scores, self.predictors)
         ]
         title = f"{plural(len(self.known), 'prediction')}, from the first {self.known[0]} observations on"
-        return Table(
-            title, ["predictor", "log score", "u distance", "made", "left out", "impossible"], rows
-        )
+        header = ["predictor", "log score", "u distance", "made", "left out", "impossible"]
+        return Table(title, header, rows)
 
 
 def density_scores(backtest: Backtest, name: str) -> dict[str, float]:

@@ -34,11 +34,11 @@ def change_point_test(
     """
     changing = ModelPredictor(Estimator(change_point(model)))
     plain = ModelPredictor(Estimator(model)).fit(flat_of(data), single=True)
-    require_sound(changed := changing.fit(flat_of(data), single=True))
+    changed = changing.fit(flat_of(data), single=True)
+    require_sound(changed)
     drawn = estimates_of(plain.bootstrap(replicates, seed))
     refits = estimates_of(changing.fit(drawn.batch))
     gains = (refits.loglik - drawn.loglik)[refits.ok & drawn.ok]
     gain = changed.loglik - plain.loglik
-    return ChangePointTest(
-        2 * gain, float((np.sum(gains >= gain) + 1) / (len(gains) + 1)), len(gains), changed
-    )
+    p_value = float((np.sum(gains >= gain) + 1) / (len(gains) + 1))
+    return ChangePointTest(2 * gain, p_value, len(gains), changed)

@@ -73,9 +73,8 @@ class Comparison(Tabular):
         rows = [_row(name, fit, backtest) for name, fit in fits.items()]
         self._rows = sorted(rows, key=_rank)
         self.fits: dict[str, Fit] = {row["model"]: fits[row["model"]] for row in self._rows}
-        self.best: Fit | None = next(
-            (fits[row["model"]] for row in self._rows if row["status"].ok), None
-        )
+        sound = (fits[row["model"]] for row in self._rows if row["status"].ok)
+        self.best: Fit | None = next(sound, None)
         self._credible = _CREDIBLE * data.failures
         self.warnings = self._warnings()
 
@@ -133,12 +132,8 @@ class Comparison(Tabular):
             and "faults" in getattr(self.fits[row["model"]], "params", ())
             and (top["log_score"] - row["log_score"]) * top["predictions"] < _GOOD
         ]
-        if (
-            is_falling(self.trend)
-            and left
-            and min(left) < self._credible
-            and max(left) > 2 * min(left) + 2
-        ):
+        disagree = left and min(left) < self._credible and max(left) > 2 * min(left) + 2
+        if disagree and is_falling(self.trend):
             most = "no limit" if max(left) > self._credible else f"{max(left):,.0f}"
             warnings.append(
                 f"Models that forecast equally well disagree on the faults left: from {min(left):,.0f} to {most}."
@@ -163,19 +158,12 @@ def ranking_table(comparison: Comparison, shown: int | None = None) -> Table:
     def fixed(value: float, digits: int) -> str:
         return f"{value:.{digits}f}" if np.isfinite(value) else number(value)
 
-    rows = [
-        [
-            row["model"],
-            str(row["status"]),
-            fixed(row["log_score"], 3),
-            fixed(row["aic"], 1),
-            fixed(row["bic"], 1),
-            "no limit"
-            if row["remaining_faults"] == np.inf
-            else float(np.round(row["remaining_faults"], 1)),
-        ]
-        for row in ranking(comparison)[:shown]
-    ]
+    rows = []
+    for row in ranking(comparison)[:shown]:
+        scores = fixed(row["log_score"], 3), fixed(row["aic"], 1), fixed(row["bic"], 1)
+        left = row["remaining_faults"]
+        said = "no limit" if left == np.inf else float(np.round(left, 1))
+        rows.append([row["model"], str(row["status"]), *scores, said])
     title = "Models by forecast score (mean log predictive density; higher is better)"
     return Table(title, ["model", "status", "score", "AIC", "BIC", "left, if true"], rows, labels=2)
 
@@ -201,9 +189,5 @@ def _left(fit: Fit) -> float:
 def _rank(row: Row) -> tuple[float, ...]:
     """Scores over different predictions do not compare, so a model that missed some goes behind."""
     score = -round(row["log_score"], 7) if row["predictions"] else np.inf
-    return (
-        not row["status"].ok,
-        row["left_out"] + row["impossible"],
-        score,
-        np.nan_to_num(row["aic"]),
-    )
+    missed = row["left_out"] + row["impossible"]
+    return not row["status"].ok, missed, score, np.nan_to_num(row["aic"])

@@ -46,7 +46,8 @@ def crow_amsaa(fit: Fit | JointFit) -> CrowAmsaa:
         0.45
     """
     sample = Sample.of(units_of(fit))
-    if (size := len(sample.shares)) < 2:
+    size = len(sample.shares)
+    if size < 2:
         raise DataError("This takes at least two failures, besides any that ended a test.")
     statistic = float(_distance(-np.log(sample.shares)))
     simulated = _under_the_law(min(size, _LIKE_ANY_MORE))

@@ -35,10 +35,6 @@ def against_uniform(
     ax.plot([0, 1], [0, 1], color=GUIDE, ls=":")
     for name in names:
         ordered = np.sort(values(name)[~np.isnan(values(name))])
-        ax.step(
-            [0, *ordered, 1],
-            [*np.linspace(0, 1, len(ordered) + 1), 1],
-            where="post",
-            label=plain(name),
-        )
+        shares = np.linspace(0, 1, len(ordered) + 1)
+        ax.step([0, *ordered, 1], [*shares, 1], where="post", label=plain(name))
     return finish(ax, label, "share of predictions")

@@ -20,9 +20,8 @@ def p_below(data: History, target: float) -> float:
     ranks = np.unique(np.round(2 ** np.arange(0, 40, 0.5))).astype(int)
     seen = ranks[ranks <= size]
     latest = data.times[np.searchsorted(data.cumulative, size - seen + 1)]  # for counts, at worst
-    least = float(
-        np.min(pdtr(np.append(seen - 1, size), target * np.append(data.end - latest, data.end)))
-    )
+    windows = np.append(data.end - latest, data.end)
+    least = float(np.min(pdtr(np.append(seen - 1, size), target * windows)))
     if least < 1e-12 or least > 1 - 1e-12:
         return min(least * len(ranks), 1.0)  # Bonferroni's bound
     lengths = gammainccinv(ranks, least)  # in expected failures: a window this long would tie
@@ -34,11 +33,8 @@ def p_below(data: History, target: float) -> float:
 
 def _crossing(times: Floats, bounds: np.ndarray) -> float:
     """The chance that a Poisson process of rate 1 is at or below its bound at any of these times."""
-    chances, first, crossed = (
-        np.ones(1),
-        0,
-        0.0,
-    )  # of each count from ``first`` on, without a crossing
+    chances = np.ones(1)  # of each count from ``first`` on, without a crossing
+    first, crossed = 0, 0.0
     for step, bound in zip(np.diff(times, prepend=0.0), bounds, strict=True):
         reach = 12 * np.sqrt(step) + 30
         arrivals = np.arange(max(int(step - reach), 0), int(step + reach))

@@ -51,10 +51,8 @@ class Trend(Tabular):
     @property
     def message(self) -> str:
         """The findings in words."""
-        return (
-            self._words
-            or f"{_SENTENCES[self.verdict]} ({_laplace_words(self.laplace, self.p_value)})."
-        )
+        evidence = _laplace_words(self.laplace, self.p_value)
+        return self._words or f"{_SENTENCES[self.verdict]} ({evidence})."
 
     def _table(self) -> Table:
         rows = [("Laplace", self.laplace, self.p_value)]
@@ -95,9 +93,8 @@ def trend(data: History, level: float = 0.95) -> Trend:
                 findings["growth" if above < below else "decay"] = said
     else:
         widths = np.diff(times, prepend=0.0)
-        total = np.cumsum(
-            data.counts * (times - widths / 2) + (0 if data.exact is None else data.exact * times)
-        )
+        exact = 0 if data.exact is None else data.exact * times
+        total = np.cumsum(data.counts * (times - widths / 2) + exact)
         lost = np.cumsum(widths**3) / times / 12 if data.exact is None else 0.0  # by grouping
         running = _laplace(total, found, times, times**2 / 12 - lost)
         statistic, average = running[-1], found / times
@@ -129,9 +126,8 @@ def _sentence(
         )
     if turn is not None:
         start = "Reliability is growing: the" if verdict == "growth" else "The"
-        return (
-            f"{start} failure rate peaked at about {words.when(data, turn)}, and has fallen since."
-        )
+        when = words.when(data, turn)
+        return f"{start} failure rate peaked at about {when}, and has fallen since."
     if split:
         return "The failure rate has changed, but the two tests disagree on which way."
     return f"{_SENTENCES[verdict]} ({evidence})."

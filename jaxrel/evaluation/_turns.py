@@ -27,19 +27,15 @@ def peak(data: History, level: float) -> float | None:
         first: np.ndarray | int, last: np.ndarray | int, start: Floats | float, stop: Floats | float
     ) -> Floats:
         count, total = running[last] - running[first], moment[last] - moment[first]
-        return np.nan_to_num(
-            (total - count * (start + stop) / 2) / (stop - start) / np.sqrt(count / 12),
-            posinf=0,
-            neginf=0,
-        )
+        statistic = (total - count * (start + stop) / 2) / (stop - start) / np.sqrt(count / 12)
+        return np.nan_to_num(statistic, posinf=0, neginf=0)
 
     rise, fall = laplace(0, rows, 0.0, splits), -laplace(rows, len(data), splits, data.end)
     cuts, first = np.unique([0.0, *splits, data.end], return_index=True)
     counts, widths = np.diff(running[np.r_[0, rows, len(data)][first]]), np.diff(cuts)
     needed = -NormalDist().inv_cdf((1 - level) / 2 / _INDEPENDENT_SPLITS)
-    if len(counts) < 3 or np.minimum(rise, fall).max() < needed * np.sqrt(
-        _dispersion(counts, widths)
-    ):
+    clearest = np.minimum(rise, fall).max()
+    if len(counts) < 3 or clearest < needed * np.sqrt(_dispersion(counts, widths)):
         return None
     middles = cuts[1:] - widths / 2
     nearness = np.exp(-(((middles[:, None] - middles) / (data.end / 20)) ** 2) / 2)
@@ -68,9 +64,8 @@ def fresh_burst(data: History) -> float | None:
     starts = _snapped(data, data.end * (1 - _LATEST))
     before = _snapped(data, np.minimum(0.7 * data.end, 3 * starts - 2 * data.end).clip(0))
     running = np.append(0.0, data.cumulative)
-    at_start, at_before = (
-        running[np.searchsorted(data.times, t, "right")] for t in (starts, before)
-    )
+    at_start = running[np.searchsorted(data.times, starts, "right")]
+    at_before = running[np.searchsorted(data.times, before, "right")]
     late, both = data.failures - at_start, data.failures - at_before
     share = (data.end - starts) / (data.end - before)
     # A failure that ends the test had to be in the last stretch.

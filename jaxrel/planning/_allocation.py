@@ -55,14 +55,10 @@ def allocate(
         raise JaxrelError("Give either budget= or faults=.")
     estimates, spent = estimates_of(fit), activities(estimates_of(fit), is_single(fit))
     require_sound(fit)
-    names, goal = (
-        tuple(spent),
-        float(check_amounts("budget or faults", faults if budget is None else budget)),
-    )
-    cost, cap = (
-        _by_activity(what, given, names, default)
-        for what, given, default in (("costs", costs, 1.0), ("most", most, np.inf))
-    )
+    names = tuple(spent)
+    goal = float(check_amounts("budget or faults", faults if budget is None else budget))
+    cost = _by_activity("costs", costs, names, 1.0)
+    cap = _by_activity("most", most, names, np.inf)
     if not cost.all():
         raise JaxrelError("Every cost must be above 0.")
 
@@ -81,30 +77,25 @@ def allocate(
 
     money = goal
     if budget is None:
-        if (reachable := float(found(split(_MOST_MONEY))[0])) < goal:
+        reachable = float(found(split(_MOST_MONEY))[0])
+        if reachable < goal:
             return Allocation(dict.fromkeys(names, np.inf), np.inf, reachable)
         money = 0.0
         if found(split(1 / _MOST_MONEY))[0] < goal:
             from scipy.optimize import brentq
 
             span = np.log(_MOST_MONEY)
-            money = float(
-                np.exp(brentq(lambda x: found(split(np.exp(x)))[0] - goal, -span, span, xtol=1e-13))
-            )
+            log_money = brentq(lambda x: found(split(np.exp(x)))[0] - goal, -span, span, xtol=1e-13)
+            money = float(np.exp(log_money))
     effort = split(money)
-    return Allocation(
-        dict(zip(names, effort.tolist(), strict=True)),
-        float(effort @ cost),
-        float(found(effort)[0]),
-    )
+    by_name = dict(zip(names, effort.tolist(), strict=True))
+    return Allocation(by_name, float(effort @ cost), float(found(effort)[0]))
 
 
 def _found(model: ModelSpec, series: Series, point: Array, effort: Array) -> Array:
     def expected(effort: Array) -> Array:
-        process = model.process_at(
-            point,
-            series._replace(covariates=jnp.asarray(series.covariates).at[series.size].set(effort)),
-        )
+        planned = jnp.asarray(series.covariates).at[series.size].set(effort)
+        process = model.process_at(point, series._replace(covariates=planned))
         return process.count(process.now, series.edges[series.size + 1] - series.end).mean
 
     return jnp.append(expected(effort), jax.jacfwd(expected)(effort))

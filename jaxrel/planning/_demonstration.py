@@ -40,12 +40,8 @@ class DemonstrationPlan(Tabular):
             f"Software at the target passes {self.consumer_risk:.1%} of the time, and the better "
             f"software fails {self.producer_risk:.1%} of the time."
         )
-        return Table(
-            f"Test for {number(self.length, 5)}, and accept with at most {plural(self.failures, 'failure')}.",
-            [],
-            [],
-            [risks],
-        )
+        title = f"Test for {number(self.length, 5)}, and accept with at most {plural(self.failures, 'failure')}."
+        return Table(title, [], [], [risks])
 
 
 def demonstration_plan(
@@ -121,9 +117,8 @@ class Demonstration(Tabular):
         if self.decision != "continue":
             return Table(f"{self.decision.capitalize()}, after {after}.", [], [])
         more = words.amount(self._data, self.time_to_accept)
-        return Table(
-            f"Continue, after {after}. A further {more} without a failure would accept.", [], []
-        )
+        title = f"Continue, after {after}. A further {more} without a failure would accept."
+        return Table(title, [], [])
 
 
 def demonstrate(
@@ -156,9 +151,8 @@ def demonstrate(
         time = (before[first] - accept) / slope if data.counts is None else times[first]
         return Demonstration("accept", float(time), int(before[first]), 0.0, data, lines)
     if rejected[first]:
-        return Demonstration(
-            "reject", float(times[first]), int(after[first]), math.inf, data, lines
-        )
+        time = times[first]
+        return Demonstration("reject", float(time), int(after[first]), math.inf, data, lines)
     more = (data.failures - accept) / slope - data.end
     return Demonstration("continue", float(data.end), data.failures, float(more), data, lines)
 

@@ -63,11 +63,8 @@ def _weights(density: np.ndarray, present: np.ndarray, due: np.ndarray) -> np.nd
     for step in range(steps):
         while due[learnt] <= step:
             here = present[:, learnt]
-            odds = (
-                belief
-                * here
-                * np.nan_to_num(np.exp(density[:, learnt] - np.fmax.reduce(density[:, learnt])))
-            )
+            scaled = np.exp(density[:, learnt] - np.fmax.reduce(density[:, learnt]))
+            odds = belief * here * np.nan_to_num(scaled)
             if odds.sum() > 0:
                 belief = np.where(here, odds / odds.sum() * belief[here].sum(), belief)
             learnt += 1
@@ -108,21 +105,18 @@ class _Mixture(NextGap):
         from scipy.special import betainc
 
         logs = np.stack([logs_of(member, outcomes) for member in self.members], axis=1)
-        above, density = (
-            np.minimum(_mixed(self.weights, logs[0]), 0.0),
-            _mixed(self.weights, logs[1]),
-        )
+        above = np.minimum(_mixed(self.weights, logs[0]), 0.0)
+        density = _mixed(self.weights, logs[1])
         if self.bins is None:
             return above, density
         order = np.arange(_BINS)[:, None]
         survival = (self.bins * betainc(_BINS - order, order + 1, np.exp(above))).sum(axis=0)
-        return np.log(survival), density + np.log(
-            (self.bins * _bernstein(-np.expm1(above))).sum(axis=0)
-        )
+        correction = (self.bins * _bernstein(-np.expm1(above))).sum(axis=0)
+        return np.log(survival), density + np.log(correction)
 
 
 class EnsembleFit(Tabular):
-    """An ensemble at the end of each series. ``weights`` holds each member's say, by name."""
+    """An ensemble at the end of each series. ``weights`` holds each member's weight, by name."""
 
     def __init__(self, mixtures: dict[int, _Mixture], size: int, single: bool) -> None:
         self._mixtures, self._size, self._single = mixtures, size, single
@@ -134,10 +128,8 @@ class EnsembleFit(Tabular):
             self.weights = {name: float(weight[0]) for name, weight in self.weights.items()}
 
     def _table(self) -> Table:
-        rows = sorted(
-            ((name, float(np.nanmean(w))) for name, w in self.weights.items()),
-            key=lambda row: -row[1],
-        )
+        means = [(name, float(np.nanmean(weight))) for name, weight in self.weights.items()]
+        rows = sorted(means, key=lambda row: -row[1])
         return Table("ensemble", ["member", "weight"], rows)
 
     def next_gap(self) -> NextGap:
@@ -148,14 +140,12 @@ class EnsembleFit(Tabular):
 class _Latest(NextGap):
     def __init__(self, mixtures: dict[int, _Mixture], size: int) -> None:
         self._mixtures = mixtures
-        self.mean = np.array(
-            [mixtures[row].mean[-1] if row in mixtures else np.nan for row in range(size)]
-        )
+        means = [mixtures[row].mean[-1] if row in mixtures else np.nan for row in range(size)]
+        self.mean = np.array(means)
 
     def _logs(self, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         logs = np.full((2, len(outcomes)), np.nan)
         for row, mixture in self._mixtures.items():
-            logs[:, row] = np.array(logs_of(mixture, np.full(len(mixture.mean), outcomes[row])))[
-                :, -1
-            ]
+            above, density = logs_of(mixture, np.full(len(mixture.mean), outcomes[row]))
+            logs[:, row] = above[-1], density[-1]
         return logs[0], logs[1]

@@ -59,21 +59,18 @@ class Replay:
         if data.counts is None and (horizon is None or not len(data)):
             self.outcomes = np.append(np.diff(data.times)[first - 1 :], np.nan)
         else:
-            reach = np.searchsorted(
-                data.times, (now + (horizon or 0.0)) * (1 + 1e-12), side="right"
-            )
+            until = now + (horizon or 0.0)
+            reach = np.searchsorted(data.times, until * (1 + 1e-12), side="right")
             if data.counts is None:
                 self.horizons = np.full(len(now), horizon)
             else:  # counts are known only for whole intervals
                 reach = np.minimum(np.maximum(reach, self.known + 1), len(data))
                 self.horizons = data.times[reach - 1] - now
-            happened = (now + (horizon or 0.0) <= data.end * (1 + 1e-12)) & (self.known < len(data))
-            self.outcomes = np.where(
-                happened, data.cumulative[reach - 1] - data.cumulative[self.known - 1], np.nan
-            )
-        self.fits: dict[
-            Hashable, Fit
-        ] = {}  # the models' fits to the prefixes, which they leave here
+            happened = (until <= data.end * (1 + 1e-12)) & (self.known < len(data))
+            came = data.cumulative[reach - 1] - data.cumulative[self.known - 1]
+            self.outcomes = np.where(happened, came, np.nan)
+        # Each model's `predict` stores its fits to the prefixes here.
+        self.fits: dict[Hashable, Fit] = {}
         self._predictions: dict[Hashable, Prediction] = {}
 
     def predictions(self, predictors: Sequence[Predictor]) -> list[Prediction]:
