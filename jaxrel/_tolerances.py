@@ -12,6 +12,9 @@ import math
 MARGIN = 1e-5
 # A value in a limit is taken from NEAR it. If it still MOVES on the way to NEARER, it diverges.
 NEAR, NEARER, MOVES = 1e-12, 1e-14, 1e-3
+# A number of failures also moves as it settles. It is infinite only above LARGE_AMOUNT, and 0 only if
+# it keeps less than the share FALLING_AMOUNT of itself from one of those points to the next.
+LARGE_AMOUNT, FALLING_AMOUNT = 1e3, 0.9
 
 # When Newton's method stops. These are gains in the loss that its quadratic model still promises.
 
@@ -38,12 +41,17 @@ DEFINITE = 1e-9
 SADDLE = -1e-3
 # Below this, a standard error is 100 or more, so the data do not determine that direction.
 FLAT = 1e-4
+# Below this, a direction is a ridge, and not just the flattest of an ordinary optimum.
+VERY_FLAT = FLAT / 10
 
 # Changes in the loss along a ridge.
 
 RIDGE_STRAIGHT = 1e-8  # a drift that loses less than this has stayed on its ridge
 RIDGE_AS_GOOD = 1e-4  # a point is as good as the optimum
 RIDGE_RISEN = 1e-3  # a point is worse, so the ridge ends in that direction
+
+# A coordinate that could change the loss by no more than this, were it doubled, no longer matters.
+NEGLIGIBLE_LOSS = 1e-4
 
 # When two losses are one. A plain formula may have a few millionths of rounding error, and a search
 # along a ridge ends a little short of its supremum.

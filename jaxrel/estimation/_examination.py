@@ -2,14 +2,14 @@
 
 A plain formula often has its best fit on a ridge that rounding error cuts short. The eigenvectors of the
 Hessian show the directions that the data do not determine, and `jaxrel.estimation._ridges` follows them.
-Points are (coordinate, series). ``values`` and ``stationary`` are of every start's end, as (start, series).
+Points are (coordinate, series). What is ``by_start`` is of every start's end, as (start, series).
 """
 
 import itertools
 
 import numpy as np
 
-from jaxrel._tolerances import FLAT, SAME_LOSS, UNFINISHED_GAIN
+from jaxrel._tolerances import FLAT, SAME_LOSS, UNFINISHED_GAIN, VERY_FLAT
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._limits import on_faces
 from jaxrel.estimation._problem import Problem
@@ -19,9 +19,10 @@ from jaxrel.solvers._newton import Box, Solution, put, take
 
 
 def examined(
-    problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, best: Solution, values: np.ndarray,
-    stationary: np.ndarray,
+    problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, best: Solution, losses_by_start: np.ndarray,
+    stationary_by_start: np.ndarray,
 ) -> Solution:  # fmt: skip
+    """``best``, with its point, its drift and its flags corrected, and with remarks for the user."""
     remarks, limiting = np.full(len(which), "", dtype=object), np.zeros(len(which), dtype=bool)
     if not problem.axes:
         return best._replace(limiting=limiting, remark=remarks)
@@ -30,10 +31,12 @@ def examined(
     free = (box.lower < box.upper) & ~on_faces(problem.axes, point, "bound", "limit")
     curvatures, directions = map(np.asarray, eigh(restrict(np.nan_to_num(here.hessian), free)))
     # Of all the directions that the data do not feel, a limit lies in the one that leads outward.
-    unfelt = np.abs(curvatures) <= np.maximum(np.abs(curvatures).min(axis=0), FLAT / 10)
-    reach = np.where(unfelt, apply(directions, point * free) + 1e-9, 0.0)
-    outward = (directions * reach[:, None]).sum(axis=0)
-    drift = np.where(unfelt.sum(axis=0) > 1, 0.0, drift)
+    flattest = np.abs(curvatures) <= np.maximum(np.abs(curvatures).min(axis=0), VERY_FLAT)
+    # The 1e-9 gives a direction even where the point has no component along it.
+    projection = np.where(flattest, apply(directions, point * free) + 1e-9, 0.0)
+    outward = (directions * projection[:, None]).sum(axis=0)
+    # With several flat directions, the search's own drift is arbitrary, and the outward one is used.
+    drift = np.where(flattest.sum(axis=0) > 1, 0.0, drift)
     ended = best.stationary & np.isfinite(best.value)
     flat = ended & (
         (np.abs(curvatures).min(axis=0) < FLAT) | ~best.definite | best.drift.any(axis=0)
@@ -43,20 +46,30 @@ def examined(
         direction = np.where(drift.any(axis=0), drift, outward)[:, rows]
         ridge = explore(problem, chunk, which[rows], take(box, rows), on_ridge, direction)
         moved = toward_end(on_ridge, ridge)
-        is_limit = np.asarray(moved.drift.any(axis=0))
-        exact = on_ridge.drift.any(axis=0) | (np.abs(curvatures).min(axis=0)[rows] < FLAT / 10)
-        put((point, drift), rows[exact], take((moved.point, moved.drift), exact))
+        has_drift = np.asarray(moved.drift.any(axis=0))
+        adopts_ridge_point = on_ridge.drift.any(axis=0) | (
+            np.abs(curvatures).min(axis=0)[rows] < VERY_FLAT
+        )
+        put(
+            (point, drift),
+            rows[adopts_ridge_point],
+            take((moved.point, moved.drift), adopts_ridge_point),
+        )
         limiting[rows] = True
         names = _moving(problem, chunk, which[rows], ridge.next_point)
-        remarks[rows] = list(map(_flat_words, names, is_limit))
+        remarks[rows] = list(map(_flat_words, names, has_drift))
         # A parameter that the likelihood never feels has no estimate, and forecasts may yet use it.
-        is_unfelt = (free & (here.gradient == 0) & (np.asarray(here.hessian) == 0).all(axis=0)).any(
-            axis=0
-        )
+        has_unused_parameter = (
+            free & (here.gradient == 0) & (np.asarray(here.hessian) == 0).all(axis=0)
+        ).any(axis=0)
         idle = rows[
-            is_unfelt[rows] & ~is_limit & ~ridge.rises.any(axis=0) & ridge.is_as_good.all(axis=0)
+            has_unused_parameter[rows]
+            & ~has_drift
+            & ~ridge.rises.any(axis=0)
+            & ridge.is_as_good.all(axis=0)
         ]
-        limiting[idle], best.definite[idle] = False, False
+        limiting[idle] = False
+        best = best._replace(definite=best.definite & ~np.isin(np.arange(len(which)), idle))
     if problem.model.redundant:
         tied = flat & ~drift.any(axis=0) & (box.lower < box.upper).all(axis=0)
         limiting[tied] = False
@@ -64,45 +77,51 @@ def examined(
             f"The formula itself cannot tell apart {_listed(problem.model.redundant)}. Merge them, or hold one with fixed=."
         )
         best = best._replace(definite=best.definite & ~tied)
-    if (falls := ended & (problem.penalty(chunk, which, point) > 0)).any():
-        limiting[falls] = True
-        remarks[falls] = (
+    if (at_validity_edge := ended & (problem.penalty(chunk, which, point) > 0)).any():
+        limiting[at_validity_edge] = True
+        remarks[at_validity_edge] = (
             "The fit lies at the edge of the range in which the formula is a valid mean value."
         )
+    # The gain that Newton's method predicts, with the step in each eigendirection capped at 1.
     pulls = np.abs(apply(directions, np.where(free, here.gradient, 0.0)))
     promised = (pulls**2 / np.maximum(np.abs(curvatures), pulls + 1e-300)).sum(axis=0) / 2
-    if (blocked := ended & ~falls & (promised > UNFINISHED_GAIN)).any():
+    if (blocked := ended & ~at_validity_edge & (promised > UNFINISHED_GAIN)).any():
         best = best._replace(stationary=best.stationary & ~blocked)
         remarks[blocked] = (
             "The likelihood was still rising where rounding error in the formula ended the search. Write "
             "it with expm1 or log1p, or return one of jaxrel.laws."
         )
-    behind = values - best.value
-    rivals = np.where(stationary & (behind > 10 * SAME_LOSS), behind, np.inf).min(axis=0)
-    for row in np.flatnonzero(ended & ((behind < SAME_LOSS).sum(axis=0) < 2) & np.isfinite(rivals)):
+    behind = losses_by_start - best.value
+    gap_to_next = np.where(stationary_by_start & (behind > 10 * SAME_LOSS), behind, np.inf).min(
+        axis=0
+    )
+    for row in np.flatnonzero(
+        ended & ((behind < SAME_LOSS).sum(axis=0) < 2) & np.isfinite(gap_to_next)
+    ):
         remarks[row] = (
             f"{remarks[row]} The starts disagree: only one reached this optimum, and the next is "
-            f'{rivals[row]:.2g} lower. Try search="thorough".'
+            f'{gap_to_next[row]:.2g} lower. Try search="thorough".'
         ).strip()
     return best._replace(point=point, drift=drift, limiting=limiting, remark=remarks)
 
 
 def _moving(problem: Problem, chunk: Chunk, which: np.ndarray, ends: np.ndarray) -> list[list[str]]:
-    """The parameters that differ between two points, given as (coordinate, point, series)."""
-    params = problem.values(chunk, np.tile(which, 2), ends.reshape(len(ends), -1))[1][1:]
+    """The parameters that differ by 8% or more between two points, given as (coordinate, point, series)."""
+    _, log_ratio_and_params = problem.values(chunk, np.tile(which, 2), ends.reshape(len(ends), -1))
+    params = log_ratio_and_params[1:]
     before, after = params.reshape(-1, 2, len(which)).swapaxes(0, 1)
     moves = np.abs(after - before) > 0.04 * (np.abs(after) + np.abs(before))
     return [list(itertools.compress(problem.model.layout.entries, column)) for column in moves.T]
 
 
-def _flat_words(names: list[str], is_limit: bool) -> str:
+def _flat_words(names: list[str], has_drift: bool) -> str:
     if not names:
         return "Rounding error in the formula ended the search."
     if len(names) > 1:
-        toward = ", which run off together" if is_limit else ""
+        toward = ", which run off together" if has_drift else ""
         return f"The data cannot tell apart {_listed(names)}{toward}."
     return (
-        f"The fit hardly depends on {names[0]}{', which runs off to a limit' if is_limit else ''}."
+        f"The fit hardly depends on {names[0]}{', which runs off to a limit' if has_drift else ''}."
     )
 
 

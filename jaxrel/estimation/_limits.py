@@ -1,9 +1,9 @@
-"""The one place that decides whether something runs off to infinity, and what it tends to.
+"""The tests of whether something runs off to infinity, and of what it tends to.
 
 A limit, such as infinitely many faults, shows in one of three ways. A chart may make it a *face* of the
 box that is searched: the search stops a margin short of it. Without such a face, the search ends far
 out with a *drift*, the direction in which the loss still falls. Or it runs into a *wall*, and there is
-no maximum at all. In the first two cases a value is taken at two points further on, which shows whether
+no maximum at all. (`_ridges` finds the direction of a drift, where the search gave none.) In the first two cases a value is taken at two points further on, which shows whether
 it settles or diverges. `jaxrel._tolerances` gives each threshold with its reason.
 
 Points and drifts are (coordinate, series).
@@ -15,15 +15,18 @@ import numpy as np
 
 from jaxrel._tolerances import (
     ENDLESS_LOG_RATIO,
+    FALLING_AMOUNT,
     FAR_FOR_JOINT,
     FAR_FOR_PROFILE,
     FAR_FOR_RIDGE,
+    LARGE_AMOUNT,
     MARGIN,
     MODERATE,
     MOVES,
     NEAR,
     NEAR_A_WALL,
     NEARER,
+    NEGLIGIBLE_LOSS,
     OVERFLOWING,
 )
 from jaxrel._typing import Array, namespace
@@ -31,12 +34,10 @@ from jaxrel.models._domains import LINE, LOG, Axis
 from jaxrel.solvers._extremes import ProfilePoint
 from jaxrel.solvers._newton import Box, Solution
 
-_LARGE = 1e3  # failures, or failures in a test period
-_FALLING = 0.9  # an amount that keeps less than this share of itself in one step is going to 0
-
 
 @functools.cache
 def _whole_box(axes: tuple[Axis, ...], margin: float) -> Box:
+    """Each side is (coordinate, 1)."""
     return Box(*np.array([axis.inset(margin) for axis in axes]).reshape(-1, 2).T[..., None])
 
 
@@ -73,10 +74,15 @@ def in_the_limit(near: Array, nearer: Array) -> Array:
 
 
 def amount_in_the_limit(near: np.ndarray, nearer: np.ndarray, period: Array | float) -> np.ndarray:
-    """An amount also moves by rounding, or as it settles, so it must be large or be falling fast."""
+    """The limit of a number or a rate of failures. ``period`` is the test's length for a rate, and else 1.
+
+    Such an amount also moves by rounding, or as it settles, so it must be large or be falling fast.
+    """
     limit = np.asarray(in_the_limit(near, nearer))
-    shows = np.where(limit == 0, np.abs(nearer) < _FALLING * np.abs(near), near * period > _LARGE)
-    return np.where(shows, limit, near)
+    is_convincing = np.where(
+        limit == 0, np.abs(nearer) < FALLING_AMOUNT * np.abs(near), near * period > LARGE_AMOUNT
+    )
+    return np.where(is_convincing, limit, near)
 
 
 def further_on(axes: tuple[Axis, ...], points: Array, drift: Array | float) -> np.ndarray:
@@ -85,6 +91,7 @@ def further_on(axes: tuple[Axis, ...], points: Array, drift: Array | float) -> n
 
 
 def stands_for_limit(axes: tuple[Axis, ...], points: Array, drift: Array) -> np.ndarray:
+    """Which series lie on a limit's face or have a drift, even if their parameters stay finite."""
     return np.asarray((on_faces(axes, points, "limit") | (drift != 0)).any(axis=0))
 
 
@@ -101,6 +108,7 @@ def runs_off(drift: Array, params: Array, is_logged: np.ndarray) -> Array:
 
 def walled(axes: tuple[Axis, ...], found: Solution) -> Array:
     """The coordinates that ran to a wall, or so far toward one that the formulas overflowed."""
+    # A chart may put an upper wall much nearer than the usual one. Two thirds of the way is then near it.
     far = [min(a.upper * 2 / 3, NEAR_A_WALL) if a.faces[1] == "wall" else NEAR_A_WALL for a in axes]
     beyond = (found.point < -NEAR_A_WALL) | (found.point > np.reshape(far, (-1, 1)))
     return on_faces(axes, found.point, "wall") | (~found.stationary & beyond)
@@ -114,28 +122,34 @@ def far_on_a_ridge(axes: tuple[Axis, ...], points: Array) -> np.ndarray:
 def falls_for_ever(axes: tuple[Axis, ...], point: np.ndarray, gradient: Array) -> bool:
     """Whether a joint search ran far out while the loss still fell, as it does without a minimum."""
     is_far = (np.abs(point) > FAR_FOR_JOINT) & ~_are(axes, LINE)
-    return bool((is_far & ~(gradient * point > 0)).any())
+    rises_outward = gradient * point > 0  # a gradient of 0 or NaN does not show that
+    return bool((is_far & ~rises_outward).any())
 
 
 def moderate(axes: tuple[Axis, ...], box: Box) -> Box:
-    """The box, with each free coordinate that has no bound held to a moderate size."""
+    """The box, with each free coordinate that has an open end held to a moderate size."""
     reach = np.full((len(box.lower), 1), np.inf)
     for row, axis in enumerate(axes):
-        if axis == LINE or LOG.upper in (axis.upper, -axis.lower):
+        has_open_end = max(axis.upper, -axis.lower) >= LOG.upper
+        if has_open_end:
             reach[row] = MODERATE
     pinned = box.lower == box.upper
     return Box(*(np.where(pinned, side, np.clip(side, -reach, reach)) for side in box))
 
 
 def drift_of_profile(axes: tuple[Axis, ...], end: ProfilePoint, box: Box) -> np.ndarray:
-    """In the coordinates that have gone far out, to where the likelihood no longer depends on them."""
-    felt = np.abs(end.excess.gradient) + np.abs(np.diagonal(end.excess.hessian).T)
+    """An outward step in each far coordinate that raises the goal without changing the loss.
+
+    A profile's point may have rows after the model's, for a count's noise or a joint fit. They get no drift.
+    """
+    sensitivity = np.abs(end.excess.gradient) + np.abs(np.diagonal(end.excess.hessian).T)
     onward = end.goal.gradient * end.point > 0
-    out = np.abs(end.point)
-    gone = (out > FAR_FOR_PROFILE) & (felt * out < 1e-4)
+    distance = np.abs(end.point)
+    gone = (distance > FAR_FOR_PROFILE) & (sensitivity * distance < NEGLIGIBLE_LOSS)
     # So far out on a log scale, the derivatives overflow before they can be seen to vanish.
-    gone[: len(axes)] |= (out[: len(axes)] > OVERFLOWING) & _are(axes, LOG)
-    step = np.sign(end.point) * np.maximum(out / 100, 1.0)
+    gone[: len(axes)] |= (distance[: len(axes)] > OVERFLOWING) & _are(axes, LOG)
+    # Far out on a linear scale, a step of 1 would not move the value enough to show.
+    step = np.sign(end.point) * np.maximum(distance / 100, 1.0)
     return np.where(gone & onward & (box.lower < box.upper), step, 0.0)[: len(axes)]
 
 
