@@ -13,6 +13,7 @@ from .bayes._posterior import Posterior as Posterior
 from .bayes._posterior import posterior as posterior
 from .catalogue._clocks import change_point as change_point
 from .catalogue._clocks import effort_clock as effort_clock
+from .catalogue._clocks import overdispersed as overdispersed
 from .catalogue._kernel import kernel_model as kernel_model
 from .catalogue._phase_type import phase_type as phase_type
 from .data._histories import Batch as Batch
@@ -52,6 +53,7 @@ from .models._domains import NonNegative as NonNegative
 from .models._domains import Positive as Positive
 from .models._domains import Real as Real
 from .models._model import Model as Model
+from .models._rows import Rows as Rows
 from .nonparametric._local_rate import LocalRate as LocalRate
 from .nonparametric._local_rate import LocalRateFit as LocalRateFit
 from .nonparametric._regression import Regression as Regression
@@ -64,6 +66,7 @@ from .objectives._goldfeld_quandt import goldfeld_quandt as goldfeld_quandt
 from .objectives._least_squares import LeastSquares as LeastSquares
 from .objectives._likelihood import Likelihood as Likelihood
 from .objectives._likelihood import ModifiedScore as ModifiedScore
+from .objectives._own import model as model
 from .planning._allocation import Allocation as Allocation
 from .planning._allocation import allocate as allocate
 from .planning._demonstration import Demonstration as Demonstration
@@ -80,9 +83,9 @@ from .report._assessment import assess as assess
 from .report._gate import Gate as Gate
 from .results._fit import Fit as Fit
 from .results._fit import Profile as Profile
-from .results._fit import load as load
+from .results._fit_joint import fit_joint as fit_joint
 from .results._joint import JointFit as JointFit
-from .results._joint import fit_joint as fit_joint
+from .results._loading import load as load
 from .uncertainty._bootstrap import GoodnessOfFit as GoodnessOfFit
 from .uncertainty._prediction import NextGap as NextGap
 from .uncertainty._simulation import simulate as simulate

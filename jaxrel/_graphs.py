@@ -175,20 +175,51 @@ def jittered(function: Callable[[jax.Array], jax.Array], point: jax.Array) -> ja
                 )
                 results = _looped(goes_on, body, operands[second:])
             else:
-                inputs = [core.Var(atom.aval) for atom in equation.invars]
-                alone = jaxpr.replace(
-                    constvars=[],
-                    invars=inputs,
-                    outvars=equation.outvars,
-                    eqns=[equation.replace(invars=inputs)],
-                    debug_info=jaxpr.debug_info.with_unknown_names(),
-                )
-                results = jax.core.eval_jaxpr(alone, [], *operands)
+                results = _applied(jaxpr, equation, operands)
             known.update(zip(equation.outvars, results, strict=True))
             moving.update(equation.outvars if any(moves) else ())
         return list(map(read, jaxpr.outvars))
 
     return run(traced, [True], point)[0]
+
+
+def _applied(jaxpr: core.Jaxpr, equation: core.JaxprEqn, operands: Sequence[object]) -> list:
+    inputs = [core.Var(atom.aval) for atom in equation.invars]
+    alone = jaxpr.replace(
+        constvars=[],
+        invars=inputs,
+        outvars=equation.outvars,
+        eqns=[equation.replace(invars=[*inputs])],
+        debug_info=jaxpr.debug_info.with_unknown_names(),
+    )
+    return jax.core.eval_jaxpr(alone, [], *operands)
+
+
+def with_safe_powers(work: Callable[[], Tree]) -> Tree:
+    """What ``work`` returns, but a power of exactly 0 has no derivative, in place of NaN.
+
+    A paper writes (age/scale)^shape, and the first age is 0 whatever the parameters are.
+    """
+    function, shapes = simplified(lambda: work())
+    traced = jax.make_jaxpr(function)()
+    jaxpr = traced.jaxpr
+    known = dict(zip(jaxpr.constvars, traced.consts, strict=True))
+
+    def read(atom: Atom) -> Array:
+        return atom.val if isinstance(atom, core.Literal) else known[atom]
+
+    for equation in jaxpr.eqns:
+        operands = list(map(read, equation.invars))
+        results = _applied(jaxpr, equation, operands)
+        if equation.primitive.name in ("pow", "sqrt", "cbrt"):
+            is_zero = operands[0] == 0
+            clear = _applied(jaxpr, equation, [operands[0] + is_zero, *operands[1:]])[0]
+            # A first power keeps its slope there, as a constant hazard needs.
+            is_first = len(operands) > 1 and operands[1] == 1
+            at_zero = jax.lax.stop_gradient(results[0]) + operands[0] * is_first
+            results = [jax.numpy.where(is_zero, at_zero, clear)]
+        known.update(zip(equation.outvars, results, strict=True))
+    return jax.tree.unflatten(jax.tree.structure(shapes), list(map(read, jaxpr.outvars)))
 
 
 def is_numerical_method(function: Callable[[jax.Array], object], example: object) -> bool:

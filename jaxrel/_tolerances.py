@@ -56,8 +56,13 @@ NEGLIGIBLE_LOSS = 1e-4
 # When two losses are one. A plain formula may have a few millionths of rounding error, and a search
 # along a ridge ends a little short of its supremum.
 SAME_LOSS = 1e-3
+# An error of numerical integration below this is not worth finer steps.
+PRECISE_LOSS = 1e-4
 # The most that a plain formula's loss may change when its sums are off by a thousand rounding errors.
 MOST_JITTER = 5e-3
+
+# A spread between series, in their logs, that is below this is 0.
+NO_SPREAD = 1e-4
 
 # What counts as far, in e-folds from the scale of the data.
 

@@ -75,7 +75,8 @@ def _estimates(state: State) -> State:
     """What had been worked out from its fields, and kept, may be in other coordinates."""
     state = {name: state[name] for name in ("recipe", "batch", "optima", "pins", "loglik", "test")}
     state["batch"] = getattr(state["batch"], "_flat", state["batch"])  # 88ea4d7 held a public batch
-    move_level_to_observed(state)
+    if not state["recipe"].keeps_chart:  # as in every released recipe
+        move_level_to_observed(state)
     return state
 
 

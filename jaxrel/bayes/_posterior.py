@@ -143,6 +143,7 @@ class Posterior(Answers, Tabular):
     def predict_failures(self, horizon: ArrayLike, **options: Unpack[Options]) -> Interval:
         """The failures expected, with whole-number limits for the count itself."""
         horizons, shares = check_amounts("horizon", horizon), _shares(options)
+        self._estimates.model.require_hazard("forecasts")
         weights = self._update.points.weights[:_FOR_COUNTS]
         limits = []
         for wait in horizons.ravel():
@@ -212,6 +213,8 @@ class Posterior(Answers, Tabular):
         self, quantity: Quantity, given: tuple[np.ndarray | None, ...], options: Options,
         falling: Callable[[np.ndarray], np.ndarray] | None = None, most: float = np.inf,
     ) -> Answer:  # fmt: skip
+        if quantity.is_forecast:
+            self._estimates.model.require_hazard("forecasts")
         ends = self._estimates.batch.end
         model = self._estimates.recipe.model
         weights = self._update.points.weights

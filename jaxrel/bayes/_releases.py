@@ -13,6 +13,7 @@ from jaxrel.estimation._driver import estimate_batch
 from jaxrel.estimation._request import recipe_for
 from jaxrel.models._domains import Fraction, Real
 from jaxrel.models._model import Model
+from jaxrel.models._shortcuts import bound
 from jaxrel.results._fit import Fit
 
 
@@ -34,7 +35,7 @@ def from_releases(model: str | Model, releases: Many) -> dict[str, Prior]:
     """
     batch = flat_of_many(releases)
     batch.check_one_unit("A prior from earlier releases")
-    spec = find_parametric(model, "given a prior").bound_to(batch)
+    spec = bound(find_parametric(model, "given a prior"), batch)
     estimates = estimate_batch(recipe_for(spec, len(batch)), batch)
     fits = Fit(estimates)
     values = estimates.optima.params

@@ -18,13 +18,13 @@ from jaxrel.bayes._integration import (
 from jaxrel.bayes._priors import Prior, is_flat_at
 from jaxrel.bayes._target import Target, by_entry, completed, settings_of, unconstrained
 from jaxrel.compute._chunks import Chunk, gather, over_chunks
-from jaxrel.data._flat import FlatBatch
+from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._histories import LATE_START
 from jaxrel.estimation._driver import estimate_batch
 from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._request import recipe_for
 from jaxrel.models._model import ModelSpec
-from jaxrel.models._shortcuts import suited
+from jaxrel.models._shortcuts import bound, suited
 from jaxrel.objectives._likelihood import log_factorials
 
 _POINTS, _IN_A_LARGE_BATCH, _STARTS, _AT_ONCE = 2**15, 2**11, 128, 64
@@ -44,17 +44,19 @@ class Update(NamedTuple):
 def updated(model: ModelSpec, batch: FlatBatch, given: Mapping[str, Prior] | None) -> Update:
     if model.scanned:
         raise ModelError(f"{model.name} has a likelihood with jumps, and takes no prior.")
-    model = suited(model.bound_to(batch), batch)
+    model = suited(bound(model, batch), batch)
     given = by_entry(model, given)
     priors = completed(model, given, batch)
     estimates = estimate_batch(recipe_for(model, len(batch)), batch)
-    batch = estimates.batch
+    model, batch = estimates.recipe.model, estimates.batch
     target = Target(model, tuple(map(type, priors[0].values())))
     settings = np.stack(
         [settings_of(model, own, n) for own, n in zip(priors, batch.failures, strict=True)], axis=-1
     )
     problem = np.where(batch.invalid, batch.errors, "")
-    problem[[not model.takes(kind) for kind in batch.kind]] = f"{model.name} cannot take counts."
+    problem[[not model.takes(kind) for kind in batch.kind]] = (
+        f"{model.name} cannot take {'counts' if model.takes(Kind.TIMES) else 'failure times'}."
+    )
     problem[(batch.start > 0) & (not model.process.is_poisson)] = LATE_START
     problem[(settings[:, 0] >= settings[:, 1]).any(axis=0)] = (
         "The prior allows fewer faults than the failures seen."
@@ -63,6 +65,8 @@ def updated(model: ModelSpec, batch: FlatBatch, given: Mapping[str, Prior] | Non
 
     def work(chunk: Chunk) -> Points:
         own = settings[..., chunk.rows]
+        if model.process.reads_every_row:
+            chunk = chunk._replace(series=chunk.series.trimmed(step=2))
         starts = np.stack([_starts(priors[row], settings[..., row]) for row in chunk.rows], axis=-1)
         flat = own.reshape(-1, len(chunk.rows))
         law = modes(target, chunk, flat, starts)

@@ -1,12 +1,28 @@
-"""Any NHPP, or its name, on another clock."""
+"""Any NHPP, or its name, on another clock or with overdispersed counts."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrel._errors import JaxrelError
 from jaxrel.catalogue._names import find_model
-from jaxrel.models._model import Model
+from jaxrel.models._model import Model, spec_of
+from jaxrel.models._overdispersion import with_dispersion
 from jaxrel.models._wrappers import on_effort, with_change_point
+
+
+def overdispersed(model: str | Model) -> Model:
+    """An NHPP whose counts are negative binomial, with a variance of the mean times 1 + ``dispersion``.
+
+    Examples:
+        >>> fit = jr.fit(jr.overdispersed("weibull"), jr.datasets.load("sys6-daily"))
+        >>> print(round(fit.params["dispersion"], 2))
+        1.85
+    """
+    found = find_model(model)
+    # A user's formula is taken as it was written, so that each fit checks what it computes then.
+    return with_dispersion(
+        found if found.is_builtin or isinstance(model, str) else spec_of(model)
+    ).public
 
 
 def change_point(model: str | Model) -> Model:

@@ -4,16 +4,23 @@ import copyreg
 import re
 
 from jaxrel._errors import ModelError, unknown
-from jaxrel.catalogue import _effort, _literature, _standard  # their decorators fill BUILT_IN
+from jaxrel.catalogue import (  # their decorators fill BUILT_IN
+    _effort,
+    _literature,
+    _repair,
+    _standard,
+)
 from jaxrel.catalogue._built_in import ALIASES, BUILT_IN
 from jaxrel.catalogue._kernel import KERNELS
 from jaxrel.catalogue._phase_type import phase_type
 from jaxrel.models._effort import Coefficient, EffortModel
+from jaxrel.models._memory import MemoryModel
 from jaxrel.models._model import Model, ModelSpec, spec_of
+from jaxrel.models._overdispersion import with_dispersion
 from jaxrel.models._shortcuts import validated
 from jaxrel.models._wrappers import Wrapped, with_change_point
 
-_ORDER = [module.__name__ for module in (_standard, _literature, _effort)]
+_ORDER = [module.__name__ for module in (_standard, _literature, _repair, _effort)]
 MODELS = (
     dict(sorted(BUILT_IN.items(), key=lambda item: _ORDER.index(item[1].function.__module__)))
     | KERNELS
@@ -41,10 +48,14 @@ def find_model(model: object) -> ModelSpec:
     if isinstance(model, Model):
         return validated(spec_of(model))
     if not isinstance(model, str):
-        raise ModelError(f"A model is a name, or a function under @nhpp or @markov, not {model!r}.")
+        raise ModelError(
+            f"A model is a name, or a function under @nhpp, @markov or @model, not {model!r}."
+        )
     name = spelled(model)
     if wrapped := re.fullmatch(r"(.+)-change-point", name):
         return with_change_point(find_model(wrapped[1]))
+    if counted := re.fullmatch(r"(.+)-overdispersed", name):
+        return with_dispersion(find_model(counted[1]))
     if phases := re.fullmatch(r"phase-type-(\d+)", name):
         return spec_of(phase_type(int(phases[1])))
     if name in PREDICTORS:
@@ -60,12 +71,22 @@ def find_model(model: object) -> ModelSpec:
 def find_parametric(model: object, purpose: str) -> ModelSpec:
     """The same, refusing a model that is built from the failures seen and fitted in its own way."""
     found = find_model(model)
+    if not found.has_likelihood:
+        raise ModelError(
+            f"{found.name} returns a loss and not a likelihood, so it cannot be {purpose}."
+        )
     if found.objective is not None:
         raise ModelError(
             f"{found.name} smooths the failures seen and is fitted by leave-one-out, so it cannot "
             f"be {purpose}. Use fit."
         )
     return found
+
+
+def find_estimable(model: object, purpose: str) -> ModelSpec:
+    """The same, but a user's own loss will do."""
+    found = find_model(model)
+    return find_parametric(model, purpose) if found.has_likelihood else found
 
 
 def _built_in(name: str, covariates: tuple[str, ...]) -> ModelSpec:
@@ -80,5 +101,5 @@ def _pickled(model: ModelSpec) -> tuple:
     return _built_in, (model.name, covariates)
 
 
-for _cls in (ModelSpec, EffortModel, Wrapped):
+for _cls in (ModelSpec, EffortModel, MemoryModel, Wrapped):
     copyreg.pickle(_cls, _pickled)

@@ -25,3 +25,10 @@ class Bugs(NamedTuple):
         opened, closed = self.opened - origin, self.closed - origin
         known = opened <= end * (1 + 1e-12)
         return Bugs(opened[known], np.where(closed <= end, closed, np.inf)[known], self.only_closed)
+
+    def closings(self, size: int, origin: float) -> np.ndarray:
+        """When each of the first failures after ``origin`` was closed, counted from there."""
+        order = np.argsort(self.opened, kind="stable")
+        is_failure = self.opened[order] > origin if origin else self.opened[order] >= 0
+        closed = self.closed[order][is_failure][:size] - origin
+        return np.pad(closed, (0, size - len(closed)), constant_values=np.inf)

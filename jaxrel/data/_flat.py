@@ -14,7 +14,7 @@ from jaxrel._errors import DataError
 Rows = np.ndarray | slice | Sequence[int]
 _PER_SERIES = (
     "kind", "first", "size", "ahead", "origin", "end", "errors", "labels", "weights", "start_dates",
-    "units", "starts", "bugs", "doubts",
+    "units", "starts", "bugs", "doubts", "priors",
 )  # fmt: skip
 _PER_ROW = ("times", "counts", "exact", "covariates")
 
@@ -68,6 +68,8 @@ class FlatBatch:
     starts: np.ndarray | None = None  # the stored time from which it was observed
     bugs: np.ndarray | None = None
     doubts: np.ndarray | None = None
+    priors: np.ndarray | None = None  # a row of numbers, in a pooled fit
+    pads_closings: bool = False  # whether its padded series are to carry their bugs' closing times
 
     @classmethod
     def of_rows(

@@ -37,6 +37,10 @@ def padded(batch: FlatBatch, rows: np.ndarray, capacity: int) -> Series:
         weights, given = np.zeros(blank), batch.weights[rows, :width]
         weights[:, : given.shape[1]] = given
         series = series._replace(weights=weights)
+    if batch.priors is not None:
+        series = series._replace(prior=batch.priors[rows])
+    if batch.pads_closings and kind == Kind.TIMES:
+        series = series._replace(closed=closings(batch.take(rows), capacity))
     if kind == Kind.TIMES or batch.counts is None:
         return series
     found = counts = spread(batch.counts, np.zeros(blank))
@@ -53,6 +57,16 @@ def padded(batch: FlatBatch, rows: np.ndarray, capacity: int) -> Series:
         effort = spread(batch.covariates, np.repeat(mean[:, None], capacity, axis=1))
         series = series._replace(covariates=effort)
     return series
+
+
+def closings(batch: FlatBatch, capacity: int) -> np.ndarray:
+    closed = np.full((len(batch), capacity), np.inf)
+    for row, bugs in enumerate(() if batch.bugs is None else batch.bugs):
+        if bugs:
+            closed[row, : batch.size[row]] = bugs.closings(batch.size[row], batch.origin[row])
+    return np.where(
+        closed <= batch.end[:, None], closed, np.inf
+    )  # a prefix must not see the future
 
 
 def _continued(edges: np.ndarray, stored: np.ndarray, step: np.ndarray) -> np.ndarray:

@@ -61,6 +61,10 @@ class Series(NamedTuple):
     # Reverse-mode autodiff cannot cross such a loop.
     span: Array = ABSENT
     start: Array = ABSENT  # when observation began, if any series began late
+    closed: Array = ABSENT  # when each failure's bug was closed, for a model that asks
+    prior: Array = (
+        ABSENT  # of a series in a pooled fit, with an axis of its own and none for the rows
+    )
 
     @classmethod
     def of(cls, history: History) -> Series:
@@ -111,13 +115,14 @@ class Series(NamedTuple):
     def take(self, rows: np.ndarray) -> Series:
         return Series(*(ABSENT if field is None else field[rows] for field in self))
 
-    def trimmed(self) -> Series:
+    def trimmed(self, step: int = 4) -> Series:
         """A host batch with less padding, for code that cannot stop at the ``span``."""
         width = 32
         while width <= self.size.max():
-            width *= 4
+            width *= step
         spare = max(self.capacity - width, 0)
-        return Series(*(f if f is None or f.ndim < 2 else f[:, : f.shape[1] - spare] for f in self))
+        cut = Series(*(f if f is None or f.ndim < 2 else f[:, : f.shape[1] - spare] for f in self))
+        return cut._replace(prior=self.prior)
 
     def rows(self, first: Array | int = 0, count: int | None = None) -> Rows:
         count = count or self.capacity

@@ -43,6 +43,17 @@ def unconfirmed(estimates: Estimates) -> np.ndarray:
     return estimates.ok & (differs | (is_plain & np.isnan(own)))
 
 
+def gives_other_loss(estimates: Estimates) -> bool:
+    """Whether the objective, as it is now, is not the one that the estimates minimised."""
+
+    def work(chunk: Chunk) -> np.ndarray:
+        return estimates.problem.values(chunk, chunk.all, estimates.optima.point[:, chunk.rows])[0]
+
+    return bool(
+        (np.abs(estimates.each(work, repeats=0.05) - estimates.optima.loss) > SAME_LOSS).any()
+    )
+
+
 def confirmed(estimates: Estimates) -> Estimates:
     """The same, with any fit that is contradicted marked as unsound."""
     wrong, optima = unconfirmed(estimates), estimates.optima

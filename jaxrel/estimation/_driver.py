@@ -6,6 +6,7 @@ and `Estimates` holds it, in arrays that have the series last.
 """
 
 import dataclasses
+import functools
 
 import jax
 import numpy as np
@@ -16,6 +17,7 @@ from jaxrel.compute._cluster import in_pieces
 from jaxrel.data._flat import FlatBatch
 from jaxrel.estimation._confirmation import confirmed, unconfirmed
 from jaxrel.estimation._estimates import Estimates, Recipe
+from jaxrel.estimation._refinement import refined
 from jaxrel.estimation._request import pins_for
 from jaxrel.estimation._run import run
 from jaxrel.estimation._scanning import best_of_scan
@@ -28,15 +30,17 @@ def estimate_batch(recipe: Recipe, batch: FlatBatch, cluster: object = None) -> 
     If a user's own function does not bear the result out, the batch is fitted again without shortcuts.
     """
     model = suited(recipe.model, batch)
-    found = estimate_as_given(dataclasses.replace(recipe, model=model), batch, cluster)
+    fit = functools.partial(estimate_as_given, cluster=cluster)
+    found = refined(fit(dataclasses.replace(recipe, model=model), batch), fit)
     if not unconfirmed(found).any():
         return found
     plain = dataclasses.replace(recipe, model=without_shortcuts(model))
-    return confirmed(estimate_as_given(plain, batch, cluster))
+    return confirmed(refined(fit(plain, batch), fit))
 
 
 def estimate_as_given(recipe: Recipe, batch: FlatBatch, cluster: object = None) -> Estimates:
     """In the coordinates of the recipe's own model, whose shortcuts are taken on trust."""
+    batch = recipe.model.prepared(batch)
     if cluster is not None:
         return _on_cluster(cluster, recipe, batch)
     return best_of_scan(recipe, batch) if recipe.scans else run(recipe, batch)
@@ -63,7 +67,9 @@ def with_whole_faults(estimates: Estimates) -> Estimates:
 
 
 def _on_cluster(cluster: object, recipe: Recipe, batch: FlatBatch) -> Estimates:
-    if recipe.one_step or isinstance(getattr(recipe.objective, "weights", None), np.ndarray):
+    if recipe.one_step or isinstance(
+        getattr(recipe.objective, "weights", None), np.ndarray | tuple
+    ):
         raise JaxrelError(
             "OneStep and arrays of weights belong to one batch; fit those without a cluster."
         )

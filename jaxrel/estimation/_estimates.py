@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxrel._legacy._states import Upgraded
@@ -24,8 +25,9 @@ from jaxrel.estimation._one_step import OneStep
 from jaxrel.estimation._optima import Optima
 from jaxrel.estimation._problem import Problem
 from jaxrel.models._model import Model, ModelSpec, loads_in_double, spec_of
+from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
-from jaxrel.solvers._newton import take
+from jaxrel.solvers._newton import put, take
 
 
 class Coupling(NamedTuple):
@@ -71,7 +73,12 @@ class Recipe:
 
     @property
     def method(self) -> str:
-        penalised = "penalised " if getattr(self.objective, "ridge", 0) else ""
+        options = {name for name, value in vars(self.objective).items() if value is not None}
+        penalised = "penalised " * bool(getattr(self.objective, "ridge", 0) or "penalty" in options)
+        if "loss" in options:
+            return "least squares with a loss of your own"
+        if "weights" in options and isinstance(self.objective, Likelihood):
+            penalised += "weighted "
         return "one Newton step" if self.one_step else penalised + self.objective._name
 
     @property
@@ -82,7 +89,7 @@ class Recipe:
 
     @property
     def maximises_likelihood(self) -> bool:
-        return self.objective._is_likelihood and not self.one_step
+        return self.objective._has_profile and not self.one_step
 
     @functools.cached_property
     def working_model(self) -> ModelSpec:
@@ -117,7 +124,7 @@ class Estimates(Upgraded):
     def model(self) -> ModelSpec:
         return self.recipe.working_model
 
-    @property
+    @functools.cached_property
     def problem(self) -> Problem:
         return Problem(self.model, self.recipe.objective)
 
@@ -163,6 +170,17 @@ class Estimates(Upgraded):
     def take(self, rows: Rows) -> Estimates:
         arrays = take((self.optima, self.pins, self.loglik, self.test), rows)
         return Estimates(self.recipe.take(rows), self.batch.take(rows), *arrays)
+
+    def replaced(self, rows: np.ndarray, other: Estimates) -> Estimates:
+        """With other fits for some of the series."""
+        arrays = jax.tree.map(np.copy, (self.optima, self.pins, self.loglik, self.test))
+        put(arrays, rows, (other.optima, other.pins, other.loglik, other.test))
+        batch = self.batch
+        if batch.weights is not None and other.batch.weights is not None:
+            weights = batch.weights.copy()
+            weights[rows, : other.batch.weights.shape[1]] = other.batch.weights
+            batch = batch.with_weights(weights)
+        return Estimates(self.recipe, batch, *arrays)
 
     def each(
         self, work: Callable[[Chunk], np.ndarray], shape: tuple[int, ...] = (), repeats: float = 1

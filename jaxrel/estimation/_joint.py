@@ -1,4 +1,4 @@
-"""Many series in one likelihood: shared parameters, and fault totals that follow static metrics.
+"""Many series in one likelihood: shared parameters, and levels that follow static metrics.
 
 Newton's method runs on the common parameters alone. At each of its points the engine fits what is
 left of every series as one batch, and the envelope theorem gives the derivatives.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel._errors import DataError, JaxrelError, ModelError, check_choice
+from jaxrel._errors import DataError, ModelError, check_choice
 from jaxrel._status import CODES, Status
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._checks import named_columns, same_length
@@ -31,7 +31,7 @@ from jaxrel.estimation._limits import (
 )
 from jaxrel.estimation._request import pins_for
 from jaxrel.estimation._status_rules import judge_joint
-from jaxrel.models._domains import LINE, Axis, MeanFaults, in_units
+from jaxrel.models._domains import LINE, Axis, in_units
 from jaxrel.models._effort import check_columns
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._likelihood import Likelihood
@@ -59,6 +59,32 @@ class Pins(NamedTuple):
         )
 
 
+def level_of(model: ModelSpec) -> str:
+    """The parameter whose log a regression on metrics gives."""
+    if (
+        "faults" in model.domains
+        and model.fault_count != "faults"
+        and model.scales["faults"].logged
+    ):
+        return "faults"
+    if model.multiplier and model.scales[model.multiplier].logged:
+        return model.multiplier
+    raise ModelError(
+        f"metrics= acts on a model's level, and {model.name} has none. That is a positive parameter "
+        "that is called faults, or that multiplies the whole hazard."
+    )
+
+
+def entries_of(model: ModelSpec, names: Sequence[str] | str) -> list[str]:
+    """The parameters named, each once, with an array as its entries."""
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        check_choice(
+            f"{model.name} parameter", name, dict.fromkeys([*model.domains, *model.layout.entries])
+        )
+    return list(dict.fromkeys(entry for name in names for entry in model.layout.entries_of(name)))
+
+
 def coupling_of(
     model: ModelSpec, batch: FlatBatch, shared: Sequence[str], metrics: object
 ) -> Coupling:
@@ -67,20 +93,21 @@ def coupling_of(
         raise ModelError(f"{model.name} cannot be fitted jointly.")
     if not batch.failures.any() and not batch.invalid.any():
         raise DataError("No series has a failure, so there is nothing to fit.")
-    if not shared and metrics is None:
-        raise JaxrelError("Give shared=, metrics= or both; with neither, use fit_many.")
     for name in shared:
-        check_choice(f"{model.name} parameter", name, model.domains)
         unit = model.dimensions.get(name)
-        if model.domains[name].unit or not model.has_units or (unit and (unit.time or unit.per)):
+        if (
+            model.layout.domains[name].unit
+            or not model.has_units
+            or (unit and (unit.time or unit.per))
+        ):
             batch.check_one_unit(f"Sharing {name}")
     names, design = tuple(dict.fromkeys(shared)), np.zeros((len(batch), 0))
     to_natural = np.eye(first := len(names))
     if metrics is not None:
         columns = named_columns("metrics", metrics)
-        if not isinstance(model.domains.get("faults"), MeanFaults) or "faults" in shared:
+        if level_of(model) in shared:
             raise ModelError(
-                "metrics= needs an NHPP with the parameter faults, and that not shared."
+                f"metrics= makes {level_of(model)} differ between the series, so it cannot be shared."
             )
         same_length(series=batch, **columns)
         table = np.stack(list(columns.values()), axis=1)
@@ -104,7 +131,7 @@ class JointProblem:
     def __init__(self, model: ModelSpec, coupling: Coupling) -> None:
         self.model, self.coupling, self.batch = model, coupling, coupling.batch
         self.shared = coupling.names[: len(coupling.names) - coupling.design.shape[1]]
-        self.axes: tuple[Axis, ...] = tuple(model.scales[name].axis for name in self.shared)
+        self.axes: tuple[Axis, ...] = tuple(model.layout.scales[name].axis for name in self.shared)
         self.axes += (LINE,) * coupling.design.shape[1]
         # Shared parameters are measured against the longest test, and the most failures.
         most, longest = np.float64(self.batch.failures.max()), self.batch.end.max()
@@ -114,8 +141,8 @@ class JointProblem:
         """The common parameters, as users see them."""
         values, period = self.coupling.to_natural @ points, self.model.period(self._reference.end)
         for k, name in enumerate(self.shared):
-            unitless = self.model.scales[name].value(points[k], self._reference)
-            values[k] = in_units(self.model.domains[name], unitless, period)
+            unitless = self.model.layout.scales[name].value(points[k], self._reference)
+            values[k] = in_units(self.model.layout.domains[name], unitless, period)
         return values
 
     def limits(self, points: np.ndarray, drift: np.ndarray | float = 0.0) -> np.ndarray:
@@ -127,7 +154,7 @@ class JointProblem:
         """For fitting each of ``members`` at its own point."""
         fixed = dict(zip(self.shared, self.values(points), strict=False))
         if self.coupling.design.size:
-            fixed["faults"] = np.exp(
+            fixed[level_of(self.model)] = np.exp(
                 (self.coupling.design[members].T * points[len(self.shared) :]).sum(axis=0)
             )
         return Recipe(self.model, Likelihood(), fixed)
@@ -194,18 +221,28 @@ class JointProblem:
 
     def best(self) -> Solution:
         """The joint optimum, as a batch of one."""
-        regression = np.linalg.lstsq(self.coupling.design, np.log(1.3 * self.batch.failures + 1))[0]
-        guesses = [self.model.scales[name].starts for name in self.shared]
-        starts = [
-            [*(options[k % len(options)] for options in guesses), *regression] for k in range(3)
-        ]
+        guesses = [self.model.layout.scales[name].starts for name in self.shared]
+        shared = [[options[k % len(options)] for options in guesses] for k in range(3)]
+        starts = [[*own, *self._first_regression(own)] for own in shared]
         found = self.minimize(np.unique(starts, axis=0).T)
         return take(found, np.argsort(found.value + 1e-5 * ~found.stationary)[:1])
+
+    def _first_regression(self, shared: list[float]) -> np.ndarray:
+        design, logs = self.coupling.design, np.log(1.3 * self.batch.failures + 1)
+        if design.size and not self.model.scales[level := level_of(self.model)].is_total:
+            values = self.values(np.array([*shared, *0 * design[0]])[:, None])[:, 0]
+            fixed = dict(zip(self.shared, map(np.array, values), strict=False))
+            alone = estimate_as_given(Recipe(self.model, Likelihood(), fixed), self.batch)
+            with np.errstate(divide="ignore"):
+                logs = np.log(alone.optima.params[self.model.layout.row(level)])
+        is_known = np.isfinite(logs)
+        return np.linalg.lstsq(design[is_known], logs[is_known])[0]
 
     def status(self, found: Solution) -> Status:
         point = np.asarray(found.point)
         logged = [
-            name in self.shared and self.model.scales[name].logged for name in self.coupling.names
+            name in self.shared and self.model.layout.scales[name].logged
+            for name in self.coupling.names
         ]
         endless = runs_off(
             found.drift, self.limits(point, np.asarray(found.drift)), np.array(logged)

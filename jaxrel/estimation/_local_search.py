@@ -31,6 +31,9 @@ def local_search_for(solver: object, objective: Objective) -> LocalSearch:
     if isinstance(foreign, LevenbergMarquardt) and not isinstance(objective, LeastSquares):
         raise JaxrelError("Levenberg-Marquardt needs residuals: pass objective=LeastSquares().")
 
+    if isinstance(foreign, LevenbergMarquardt) and objective._code:
+        raise JaxrelError("Levenberg-Marquardt minimises squares, and takes no other loss.")
+
     def search(
         problem: Problem, chunk: Chunk, which: np.ndarray, start: np.ndarray, box: Box, *_: object
     ) -> Solution:

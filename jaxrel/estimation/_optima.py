@@ -22,7 +22,8 @@ from jaxrel.estimation._limits import (
 from jaxrel.estimation._mean_gaps import hidden_from_means
 from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._search import Search
-from jaxrel.estimation._status_rules import REASONS, SAME_MEANS, judge, screen
+from jaxrel.estimation._status_rules import REASONS, SAME_MEANS, TIED, judge, screen
+from jaxrel.estimation._ties import unbounded_at_ties
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._newton import Solution, put, take
@@ -57,9 +58,14 @@ def solve(
     """Fit each series of a chunk. ``pins`` holds the coordinates that are fixed, and NaN elsewhere."""
     series = chunk.series
     problem, optima = Problem.of(model, objective, series.kind), blank(model, len(chunk.rows))
-    reason = screen(series, series.edges[chunk.all, series.size], np.isnan(pins).sum(axis=0))
+    reason = screen(
+        series,
+        series.edges[chunk.all, series.size],
+        objective._least_data(np.isnan(pins).sum(axis=0)),
+    )
     pins, which = pins[problem.concentrated :], np.flatnonzero(reason == 0)
     reason[which[hidden_from_means(problem, chunk, which, pins[:, which])]] = SAME_MEANS
+    reason[which[unbounded_at_ties(problem, chunk, which, pins[:, which])]] = TIED
     optima.reason[:] = REASONS[reason]
     if (which := np.flatnonzero(reason == 0)).size:
         pins = pins[:, which]

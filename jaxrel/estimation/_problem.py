@@ -50,7 +50,7 @@ class Problem:
 
     @property
     def is_builtin(self) -> bool:
-        return self.model.is_builtin
+        return self.model.is_builtin and not self.objective._code
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -89,7 +89,7 @@ class Problem:
         self, chunk: Chunk, which: np.ndarray, points: Array
     ) -> tuple[Derivatives, np.ndarray]:
         """The loss's derivatives at some series' points; and the log ratio, then the parameters."""
-        flat = chunk.run(_evaluate, (self,), which, points)
+        flat = self._short(chunk).run(_evaluate, (self,), which, points)
         return unpack(flat[:-1] if self.model.is_plain_formula else flat, len(points))
 
     def values(
@@ -99,12 +99,26 @@ class Problem:
         if not chunk.optimised or self.model.is_plain_formula or len(chunk.rows) < 256:
             found, extra = self.evaluate(chunk, which, points)
             return np.asarray(found.value), extra
-        flat = chunk.run(_values, (self,), which, points)
+        flat = self._short(chunk).run(_values, (self,), which, points)
         return flat[0], flat[1:]
 
     def penalty(self, chunk: Chunk, which: np.ndarray, points: Array) -> np.ndarray:
         """How far a typed formula is from valid at some series' points."""
-        return chunk.run(_evaluate, (self,), which, points)[-1] * self.model.is_plain_formula
+        return (
+            self._short(chunk).run(_evaluate, (self,), which, points)[-1]
+            * self.model.is_plain_formula
+        )
+
+    def _short(self, chunk: Chunk) -> Chunk:
+        """With little padding, where the loss would work through all of it."""
+        is_weighted_likelihood = self.objective._has_sandwich and not self.objective._rugged
+        if (
+            self.model.process.reads_every_row
+            or self.model.layout.has_arrays
+            or is_weighted_likelihood
+        ):
+            return chunk._replace(series=chunk.series.trimmed(step=2))
+        return chunk
 
     def on(self, chunk: Chunk, which: np.ndarray) -> Evaluate:
         """The loss of these series, in the form that the solver takes."""

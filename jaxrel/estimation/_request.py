@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrel._errors import JaxrelError, ModelError, check_choice
+from jaxrel.data._checks import traced
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._histories import LATE_START
 from jaxrel.data._padding import padded
@@ -23,6 +24,10 @@ from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
 
 Start = Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]]
+UNDER_A_TRANSFORM = (
+    "fit runs on the host, and cannot be put under jax.jit, vmap or grad. It compiles its own kernels, "
+    "and fit_many maps over series. Inside a JAX transformation, use jaxrel.estimate or jaxrel.loglik."
+)
 _THOROUGH = 8  # times the usual number of starts
 
 
@@ -37,10 +42,14 @@ def recipe_for(
         )
     if isinstance(model.objective, Objective):
         if objective not in (None, model.objective):
-            raise JaxrelError(f"{model.name} is fitted by its {model.objective._name} alone.")
+            raise JaxrelError(
+                f"{model.name} is fitted by {'its ' * model.has_likelihood}{model.objective._name} alone."
+            )
         objective = model.objective
     held = model.checked(fixed or {}, complete=False)
     for name, value in held.items():
+        if traced(value):
+            raise JaxrelError(UNDER_A_TRANSFORM)
         if value.shape not in ((), (size,)):
             raise JaxrelError(f"Fix {name} at one value, or at one for each of the {size} series.")
     check_choice("search", search or "usual", ("usual", "thorough"))

@@ -6,21 +6,18 @@ minimised, the log-likelihood is then taken at its estimates. Arrays have the se
 
 import numpy as np
 
-from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk, over_chunks
 from jaxrel.data._flat import FlatBatch
-from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Estimates, Recipe
 from jaxrel.estimation._in_a_loop import compiled_newton, is_often_asked
 from jaxrel.estimation._limits import toward_limit
+from jaxrel.estimation._logliks import minus_loglik
 from jaxrel.estimation._one_step import OneStep, start_table, step_once
 from jaxrel.estimation._optima import Optima, blank, solve
 from jaxrel.estimation._request import admit, pins_for, search_for
 from jaxrel.estimation._reweighting import solve_weighted
 from jaxrel.estimation._search import Search
-from jaxrel.models._model import ModelSpec
-from jaxrel.objectives._least_squares import LeastSquares
-from jaxrel.objectives._likelihood import Likelihood, log_factorials
+from jaxrel.objectives._likelihood import log_factorials
 from jaxrel.solvers._newton import put
 
 
@@ -39,7 +36,7 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
     loglik, test = np.full(size, np.nan), np.full((3, size), np.nan)
     longest = int(batch.size.max())
     batch = batch.with_weights(objective._row_weights(batch))
-    weights = np.zeros((size, longest)) if isinstance(objective, LeastSquares) else None
+    weights = np.zeros((size, longest)) if objective._has_sandwich else None
     solver = recipe.solver
     start = start_table(solver, recipe.model, size) if isinstance(solver, OneStep) else None
     method = search_for(recipe)
@@ -58,7 +55,7 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
 
         if start is not None:
             found = step_once(model, chunk, start[:, chunk.rows])
-        elif isinstance(objective, LeastSquares) and weights is not None:
+        elif weights is not None:
             free = np.isnan(held).sum(axis=0)
             found, used, test[:, chunk.rows] = solve_weighted(
                 model, objective, chunk, free, longest, search
@@ -67,9 +64,11 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
         else:
             found = search(chunk, chunk.all)
         loss = found.loss
-        if not objective._is_likelihood:
+        if not model.has_likelihood:
+            loss = np.nan * loss
+        elif not objective._is_likelihood:
             loss = chunk.run(
-                _likelihood, (model,), chunk.all, toward_limit(model.axes, found.point)
+                minus_loglik, (model,), chunk.all, toward_limit(model.axes, found.point)
             )[0]
         loglik[chunk.rows] = np.where(
             np.isnan(found.loss), np.nan, -loss - log_factorials(chunk.series)
@@ -84,7 +83,3 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
         if name in recipe.fixed:  # exactly as given, without a round trip through a coordinate
             np.copyto(row, recipe.fixed[name], where=~np.isnan(row) & ~np.isnan(recipe.fixed[name]))
     return Estimates(recipe, batch, optima, pins, loglik, test)
-
-
-def _likelihood(model: ModelSpec, series: Series, point: Array) -> Array:
-    return Likelihood()._loss(model.process_at(point, series))

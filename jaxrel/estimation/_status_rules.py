@@ -29,12 +29,14 @@ REASONS = np.array(
         "A failure came at time 0, where this model's intensity is zero or unbounded.",
         "Least squares sees only the mean gaps, and other values of these parameters give the same "
         "ones. Fit by maximum likelihood, or hold a parameter with fixed=.",
+        "Two failures came at one instant, and this model's likelihood then has no maximum: it can put "
+        "any hazard just after a failure. Merge such failures, or spread them over the clock's resolution.",
     ],
     dtype=object,
 )
 (
     _ONE_INSTANT, _FIRST_INTERVAL, _FEW_INTERVALS, _FEW_FAILURES, _NO_TIME, _NO_FAILURES, _FLAT,
-    _COLLAPSED, _NOT_FINITE, _AT_ZERO, SAME_MEANS,
+    _COLLAPSED, _NOT_FINITE, _AT_ZERO, SAME_MEANS, TIED,
 ) = range(1, len(REASONS))  # fmt: skip
 
 

@@ -15,39 +15,50 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
-from jaxrel._errors import ModelError
+from jaxrel._errors import JaxrelError, ModelError
 from jaxrel._precision import double_precision
 from jaxrel._status import CODES, Status
 from jaxrel._tolerances import NEAR, NEARER
 from jaxrel._typing import Array, Params, Scalar
-from jaxrel.catalogue._names import find_model, find_parametric
+from jaxrel.catalogue._names import find_estimable, find_model, find_parametric
 from jaxrel.data._checks import traced
-from jaxrel.data._flat import kind_of
-from jaxrel.data._histories import History, as_history, flat_of
+from jaxrel.data._flat import FlatBatch, kind_of
+from jaxrel.data._histories import History, Many, as_history, flat_of, flat_of_many
+from jaxrel.data._padding import closings, padded
 from jaxrel.data._series import ABSENT, Series
+from jaxrel.estimation._estimates import Recipe
 from jaxrel.estimation._limits import in_the_limit
+from jaxrel.estimation._logliks import logliks
 from jaxrel.estimation._multistart import own_starts
 from jaxrel.estimation._problem import Problem
+from jaxrel.estimation._request import admit
 from jaxrel.estimation._status_rules import judge, screen
 from jaxrel.models._model import Model, ModelSpec
-from jaxrel.models._shortcuts import ANY_DATA, Extent, suited_within
+from jaxrel.models._shortcuts import ANY_DATA, Extent, bound, suited_within, validated
 from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._linalg import apply, eigh, restrict
 from jaxrel.solvers._newton import Box, Solution, differentiate, minimize_traced
 
 
-def loglik(model: str | Model, params: Mapping[str, ArrayLike], data: History) -> Array:
+def loglik(model: str | Model, params: Mapping[str, ArrayLike], data: History | Many) -> Array:
     """The log-likelihood, with every constant, as a pure function of parameters and data.
 
     It is computed in float64. Under a JAX transformation with 64-bit mode off, the result is
     rounded to float32 like everything around it. It is -inf if ``faults`` is below the failures.
 
+    For many histories, as `fit_many` takes them, it has one value for each, and NaN for one that is
+    not valid. A parameter may then have one value for each too.
+
     Examples:
         >>> print(jr.loglik("poisson", {"rate": 1.0}, jr.FailureTimes([1, 3], end=8)).round(6))
         -8.0
     """
+    if not isinstance(data, History):
+        return _logliks(model, params, flat_of_many(data))
     spec = _ready(find_model, model, data)
+    if not spec.has_likelihood:
+        raise ModelError(f"{spec.name} returns a loss, and has no likelihood.")
     widths = None
     if getattr(spec.objective, "adaptive", False):
         if traced(data.times):
@@ -55,7 +66,40 @@ def loglik(model: str | Model, params: Mapping[str, ArrayLike], data: History) -
                 f"{spec.name} sets its widths from the times, so those cannot be traced."
             )
         widths = cast(Objective, spec.objective)._row_weights(flat_of(data))
-    return _call(_loglik, spec, (spec.checked(params), data, widths))
+    return _call(_loglik, spec, (spec.checked(params), data, widths, _closings(spec, data)))
+
+
+def _logliks(model: str | Model, params: Mapping[str, ArrayLike], batch: FlatBatch) -> Array:
+    with jax.core.eval_context():
+        spec = bound(find_parametric(model, "evaluated on a batch"), batch)
+    values, batch = spec.checked(params), spec.prepared(batch)
+    for name, value in values.items():
+        if np.shape(value) not in ((), (len(batch),)):
+            raise JaxrelError(f"Give {name} one value, or one for each of the {len(batch)} series.")
+    rows = admit(Recipe(spec, Likelihood(), {}), batch, np.full(len(batch), "", dtype=object))
+    if not traced(*values.values()):
+        points = np.array([np.broadcast_to(value, len(batch)) for value in values.values()])
+        with jax.core.eval_context():
+            found = logliks(spec.natural, batch, points, rows)
+        too_few = values.get(str(spec.fault_count), np.inf) < batch.failures
+        return np.where(too_few, -np.inf, found)
+    whole = jnp.full(len(batch), jnp.nan)
+    for kind in np.unique(batch.kind[rows]):
+        some = rows[batch.kind[rows] == kind]
+        own = {
+            name: value[some] if np.ndim(value) else value + 0 * some
+            for name, value in values.items()
+        }
+        series = padded(batch, some, int(batch.size[some].max()) + 1)
+        whole = whole.at[some].set(_call(_padded_logliks, spec, (own, series)))
+    return whole
+
+
+def _closings(model: ModelSpec, data: History) -> np.ndarray | None:
+    """They are no part of a history's pytree, so they are passed beside it."""
+    if model.process.has_hazard or data.counts is not None or traced(*jax.tree.leaves(data)):
+        return None
+    return closings(flat_of(data), len(data))[0]
 
 
 def estimate(model: str | Model, data: History) -> Params:
@@ -69,7 +113,7 @@ def estimate(model: str | Model, data: History) -> Params:
         >>> print(jr.estimate("poisson", jr.FailureTimes([1, 3], end=8))["rate"].round(3))
         0.25
     """
-    spec = _ready(lambda name: find_parametric(name, "estimated inside JAX"), model, data)
+    spec = _ready(lambda name: find_estimable(name, "estimated inside JAX"), model, data)
     with jax.core.eval_context():
         spec = suited_within(spec, _extent(data))
     if spec.scanned:
@@ -77,7 +121,7 @@ def estimate(model: str | Model, data: History) -> Params:
     if not len(data):
         return spec.layout.named(np.full(len(spec.layout), np.nan))
     with jax.disable_jit(False):  # its loops cannot run step by step
-        return spec.layout.named(_call(_estimate, spec, data))
+        return spec.layout.named(_call(_estimate, spec, (data, _closings(spec, data))))
 
 
 def _ready(find: Callable[[object], ModelSpec], model: object, data: History) -> ModelSpec:
@@ -88,6 +132,8 @@ def _ready(find: Callable[[object], ModelSpec], model: object, data: History) ->
         found = found.with_covariates(tuple(data.covariates or ()))
     else:
         found = found.bound_to(flat_of(data))
+    with jax.core.eval_context():
+        found = validated(found, tuple(data.covariates or ()))
     found.require(kind_of(data))
     return found
 
@@ -100,9 +146,19 @@ def _extent(data: History) -> Extent:
     return Extent.of(np.array([data.end]), np.array([failures]))
 
 
-def _loglik(model: ModelSpec, arguments: tuple[Params, History, Array | None]) -> Array:
-    params, data, widths = arguments
-    series = Series.of(data)._replace(weights=ABSENT if widths is None else widths[0])
+def _loglik(model: ModelSpec, arguments: tuple[Params, History, Array, Array]) -> Array:
+    params, data, widths, closed = arguments
+    series = Series.of(data)._replace(
+        weights=ABSENT if widths is None else widths[0], closed=closed
+    )
+    return _series_loglik(model, params, series)
+
+
+def _padded_logliks(model: ModelSpec, arguments: tuple[Params, Series]) -> Array:
+    return jax.vmap(functools.partial(_series_loglik, model))(*arguments)
+
+
+def _series_loglik(model: ModelSpec, params: Params, series: Series) -> Array:
     point = jnp.stack([params[name] for name in model.layout.entries])
     value = -Likelihood()._loss(model.natural.process_at(point, series))
     if series.counts is not None:
@@ -112,9 +168,10 @@ def _loglik(model: ModelSpec, arguments: tuple[Params, History, Array | None]) -
     return value
 
 
-def _estimate(model: ModelSpec, data: History) -> Array:
-    series = Series.of(data)
-    problem, held = Problem.of(model, Likelihood(), series.kind), jax.lax.stop_gradient(series)
+def _estimate(model: ModelSpec, arguments: tuple[History, Array]) -> Array:
+    series = Series.of(arguments[0])._replace(closed=arguments[1])
+    problem = Problem.of(model, cast(Objective, model.objective) or Likelihood(), series.kind)
+    held = jax.lax.stop_gradient(series)
     box, near, nearer = (
         Box(*np.array([axis.inset(*margin) for axis in problem.axes]).reshape(-1, 2).T)
         for margin in ((), (NEAR,), (NEARER,))
@@ -193,7 +250,7 @@ def implicit_optimum(
 @jax.custom_jvp
 def _inverse(matrix: Array, flat: Array) -> Array:
     """Of a symmetric matrix, over the directions whose curvature is more than ``flat``."""
-    curvatures, axes = eigh(matrix, lapack=False)
+    curvatures, axes = eigh(matrix, lapack=len(matrix) > 6)
     return axes.T * jnp.where(jnp.abs(curvatures) > flat, 1 / curvatures, 0.0) @ axes
 
 

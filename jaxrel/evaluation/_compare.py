@@ -21,7 +21,7 @@ from jaxrel.evaluation._trend import is_falling, trend
 from jaxrel.models._model import spec_of
 from jaxrel.predictors._replay import Replay
 from jaxrel.predictors._resolve import by_name
-from jaxrel.results._fit import Fit
+from jaxrel.results._fit import Fit, estimates_of
 
 if TYPE_CHECKING:
     import pandas
@@ -129,6 +129,7 @@ class Comparison(Tabular):
             for row in self._rows
             if row["status"].ok
             # The others assume that there is no limit.
+            and not np.isnan(row["remaining_faults"])
             and "faults" in getattr(self.fits[row["model"]], "params", ())
             and (top["log_score"] - row["log_score"]) * top["predictions"] < _GOOD
         ]
@@ -180,7 +181,11 @@ def _row(name: str, fit: object, backtest: Backtest) -> Row:
 
 
 def _left(fit: Fit) -> float:
-    if spec_of(fit.model) in map(BUILT_IN.get, suited_to(fit.data)):
+    recipe = estimates_of(fit).recipe
+    if not recipe.model.process.has_hazard:
+        return np.nan
+    is_plain = recipe.objective._is_likelihood and not recipe.fixed
+    if is_plain and spec_of(fit.model) in map(BUILT_IN.get, suited_to(fit.data)):
         # At its maximum each of these has found just the failures seen, which saves compiling.
         return max(fit.params.get("faults", np.inf) - fit.data.failures, 0.0)
     return fit.remaining_faults()

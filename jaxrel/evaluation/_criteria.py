@@ -14,11 +14,11 @@ CRITERIA = ("mse", "r2", "prr", "pp", "holdout_mse")
 @np.errstate(all="ignore")
 def criteria_of(fit: object, train: int) -> dict[str, float]:
     """All NaN for a fit that is not sound, and for a predictor that has no mean value function."""
-    if not (isinstance(fit, Fit) and fit.status.ok):
+    if not (isinstance(fit, Fit) and fit.status.ok and estimates_of(fit).model.process.has_hazard):
         return dict.fromkeys(CRITERIA, np.nan)
     data, recipe = fit.data, estimates_of(fit).recipe
     seen, fitted = data.cumulative, _cumulative(fit, data)
-    errors, spare = fitted - seen, len(data) - len(fit.params) + len(recipe.fixed)
+    errors, spare = fitted - seen, len(data) - len(recipe.model.layout) + len(recipe.fixed)
     early = Fit(estimate_batch(recipe, flat_of(data.head(train))), single=True)
     later = (_cumulative(early, data) - seen)[train:] if early.status.ok else np.nan
     return {

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxrel._errors import JaxrelError
 from jaxrel.data._axes import GUIDE, axes, clock, draw_failures, finish, plain, time_label
-from jaxrel.results._fit import Fit
+from jaxrel.results._fit import Fit, estimates_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 def draw_fits(fits: Mapping[str, object], most: int, ax: Axes | None) -> Axes:
     """Each curve runs on for a quarter as long again, where models that fit alike part ways."""
     sound = [(name, fit) for name, fit in fits.items() if isinstance(fit, Fit) and fit.status.ok]
+    sound = [(name, fit) for name, fit in sound if estimates_of(fit).model.process.has_hazard]
     if not sound:
         raise JaxrelError("There is no curve to draw, as no model has a sound fit.")
     data, ax = sound[0][1].data, axes(ax)

@@ -69,6 +69,8 @@ class Slopes(NamedTuple):
     value: np.ndarray
     in_log_time: np.ndarray
     in_params: np.ndarray  # (row, parameter)
+    # If not 0, the rows are of so many trials in turn, and only their differences need be explained.
+    compared: int = 0
 
 
 def time_dimensions(domains: Mapping[str, Domain], slopes: Slopes) -> dict[str, Dimension] | None:
@@ -153,7 +155,12 @@ def _sparsest(
     size = (
         np.abs(slopes.in_log_time) + np.abs(slopes.in_params * slopes.params).sum(axis=1) + 1e-300
     )
-    matrix, target = np.reshape(columns, (-1, len(size))).T / size[:, None], target / size
+    table = np.vstack([*columns, target])
+    if slopes.compared:
+        by_trial = table.reshape(len(table), slopes.compared, -1)
+        table = (by_trial - by_trial.mean(axis=1, keepdims=True)).reshape(table.shape)
+        size = size + size.mean()
+    matrix, target = (table[:-1] / size).T, table[-1] / size
 
     def solved(kept: list[int]) -> np.ndarray | None:
         coefficients = np.linalg.lstsq(matrix[:, kept], target)[0]

@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._typing import Array, Scalar
+from jaxrel._typing import Array, Params, Scalar
 from jaxrel.data._flat import Kind
 from jaxrel.models import _next_failures as next_failures
-from jaxrel.models._process import CountMoments, HistoryState, Process, slope
+from jaxrel.models._process import CountMoments, Formula, HistoryState, Process, slope
 from jaxrel.models._special import log_falling
 from jaxrel.solvers._roots import first_zero
 
@@ -22,6 +22,10 @@ class Markov(Process):
     """The model's function is the hazard accumulated by time t, were i failures behind."""
 
     grid: type[next_failures.Grid] = next_failures.RunningClock
+
+    @classmethod
+    def curve(cls, model: Formula, params: Params, t: Array, seen: Array, period: Array) -> Array:
+        return model.function(t, seen, **params)
 
     def cumulative(self, t: Array, seen: Scalar) -> Array:
         return self.model.function(t, seen, **self.arguments) * jnp.exp(self.log_factor)

@@ -32,7 +32,7 @@ from jaxrel.models._process import Process
 
 
 class Model(OldModel):
-    """A reliability growth model, as `jaxrel.nhpp` and `jaxrel.markov` make it.
+    """A reliability growth model, as `jaxrel.nhpp`, `jaxrel.markov` and `jaxrel.model` make it.
 
     Calling it calls the function that defines it.
     """
@@ -177,16 +177,18 @@ class ModelSpec:
 
     def observed_by(self, observation: Observation) -> Self:
         """The same process under another likelihood, whose own parameters come last."""
-        own, function, chart = dict(observation.domains), self.function, self.chart
+        own, function = dict(observation.domains), self.function
 
         @functools.wraps(function)
         def without_own(*clock: Array, **params: Array) -> object:
             return function(*clock, **{name: params[name] for name in params if name not in own})
 
+        key = self.cache_key if observation.is_builtin else f"user {uuid.uuid4().hex}"
         return dataclasses.replace(
             self, name=f"{self.name}-{observation.name}", domains={**self.domains, **own},
-            function=without_own, custom_chart=chart.followed_by(Chart.of(own)), observation=observation,
-            unimodal=False, cache_key=f"user {uuid.uuid4().hex}",
+            function=without_own, observation=observation, unimodal=False, edges={},
+            custom_chart=self.custom_chart and self.custom_chart.followed_by(Chart.of(own)),
+            cache_key=f"{key} {observation.name}",
         )  # fmt: skip
 
     @property
@@ -210,12 +212,53 @@ class ModelSpec:
         """The same, given only the columns' names."""
         return self
 
+    def with_columns(self, names: tuple[str, ...]) -> ModelSpec:
+        """The same model, told what the data's covariates are called."""
+        return self
+
+    def prepared(self, batch: FlatBatch) -> FlatBatch:
+        """The batch, set to give its series whatever else this model reads."""
+        return batch
+
+    @property
+    def memory_size(self) -> int:
+        """How many numbers its hazard's state has."""
+        return 0
+
+    @property
+    def fineness(self) -> int | None:
+        """How many times the usual steps its mean value is integrated in; None for a closed form."""
+        return None
+
+    def with_fineness(self, fineness: int) -> ModelSpec:
+        return self
+
+    @property
+    def has_likelihood(self) -> bool:
+        """A user's own loss has none."""
+        return self.process.has_hazard or self.objective is None
+
+    def require_hazard(self, what: str) -> None:
+        if not self.process.has_hazard:
+            raise ModelError(
+                f"{self.name} is written as terms to sum, which say nothing of the failures to come, so it "
+                f"has no {what}. Write its mean or its intensity under jaxrel.nhpp, or its hazard under "
+                "jaxrel.markov. For a function of its parameters, use fit.interval."
+            )
+
     def period(self, end: Array) -> Array:
         """The length of the test, on the clock that the parameters' units refer to."""
         return end
 
     def variant(self, tag: str, **changes: Any) -> Self:
         return dataclasses.replace(self, cache_key=f"{self.cache_key} {tag}", **changes)
+
+    def revised(self, tag: str, **changes: object) -> Self:
+        """A variant that is still the same model to its user."""
+        other = self.variant(tag, **changes)
+        vars(other).update(public=self.public)
+        vars(other).update({name: kept for name, kept in vars(self).items() if name == "examiner"})
+        return other
 
     def plain(self, keep_multiplier: bool) -> Self:
         """The same model with one coordinate a parameter, so that some can be held fixed."""

@@ -148,17 +148,23 @@ def ahead(grid: Grid, mission: Scalar, wanted: Array) -> Ahead:
 
     def follow(state: tuple[Array, Array, Step]) -> tuple[Array, Array, Step]:
         k, powers, so_far = state
-        # A count's powers are sums over k of the chance of k or more.
-        powers += so_far.chances.sum() * jnp.stack([1.0, 2 * k - 1, 3 * k * (k - 1) + 1])
+        powers += so_far.chances.sum() * power_steps(k)
         step = grid.step(so_far.chances, grid.since.seen + k, mission)
         intensity, strikes = so_far.intensity + step.intensity, so_far.strikes + step.strikes
         return k + 1, powers, Step(step.chances, intensity, strikes)
 
     start: tuple[Array, Array, Step] = (jnp.ones(()), jnp.zeros(3), grid.first(mission))
-    _, (mean, square, cube), total = jax.lax.while_loop(goes_on, follow, start)
-    variance = jnp.maximum(square - mean**2, 0.0)
-    skew = jnp.where(
-        variance > 1e-6, (cube - 3 * mean * square + 2 * mean**3) / (variance + 1e-300), 1.0
-    )
+    _, powers, total = jax.lax.while_loop(goes_on, follow, start)
     exposure = -jnp.log1p(-jnp.clip(total.strikes, 0.0, 1 - 1e-16))
-    return Ahead(CountMoments(mean, variance, skew), jnp.maximum(total.intensity, 0.0), exposure)
+    return Ahead(moments_of(*powers), jnp.maximum(total.intensity, 0.0), exposure)
+
+
+def power_steps(k: Array) -> Array:
+    """A count's first three powers are sums over k of these, times the chance of k or more."""
+    return jnp.stack([1.0, 2 * k - 1, 3 * k * (k - 1) + 1])
+
+
+def moments_of(mean: Array, square: Array, cube: Array) -> CountMoments:
+    variance = jnp.maximum(square - mean**2, 0.0)
+    skew = (cube - 3 * mean * square + 2 * mean**3) / (variance + 1e-300)
+    return CountMoments(mean, variance, jnp.where(variance > 1e-6, skew, 1.0))

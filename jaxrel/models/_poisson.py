@@ -25,6 +25,8 @@ class Poisson(Process):
 
     logged = True
     is_poisson = True
+    # Whether it needs nothing of its series but the end, so that a wrapper can change its clock.
+    runs_on_any_clock = False
 
     @staticmethod
     def takes(kind: Kind) -> bool:
@@ -69,6 +71,7 @@ class MeanValue(Poisson):
     """The model's function is the mean value itself."""
 
     exchangeable = True
+    runs_on_any_clock = True
 
     def evaluate(self, t: Array, arguments: Params) -> Array | Share:
         return self.model.function(t, **arguments)

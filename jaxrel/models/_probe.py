@@ -11,8 +11,10 @@ from jaxrel._errors import ModelError
 from jaxrel._graphs import fingerprint
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
+from jaxrel.models._dimensions import Dimension, declared
 from jaxrel.models._domains import Domain, Faults, Fraction, Real
 from jaxrel.models._laws import Identity, Share
+from jaxrel.models._layout import Layout
 from jaxrel.models._markov import Markov
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._poisson import ShareFound
@@ -41,24 +43,24 @@ class Probe:
     """The formula, compiled once. If it returns a law, its curve is the law's standard variable."""
 
     def __init__(self, model: ModelSpec) -> None:
-        self.domains = own_domains(model)
+        self.domains = Layout(own_domains(model)).domains
         self.counts_failures = issubclass(model.process, Markov)
         kinds = []
 
-        def curve(t: Array, seen: Array, values: Array) -> Array:
-            value = _called(model, t, seen, values)
+        def curve(t: Array, seen: Array, period: Array, values: Array) -> Array:
+            value = _called(model, t, seen, period, values)
             kinds.append(isinstance(value, Share))
             law, variable = value if isinstance(value, Share) else (Identity(), value)
             return jnp.broadcast_to((variable - law._location) / law._width, t.shape)
 
-        def derivatives(values: Array, t: Array, seen: Array) -> tuple[Array, ...]:
-            value, rise = slope(lambda t: curve(t, seen, values), t)
-            return value, rise * t, jax.jacfwd(curve, 2)(t, seen, values)
+        def derivatives(values: Array, t: Array, seen: Array, period: Array) -> tuple[Array, ...]:
+            stretched = slope(lambda factor: curve(t * factor, seen, period * factor, values), 1.0)
+            return *stretched, jax.jacfwd(curve, 3)(t, seen, period, values)
 
         try:
             with double_precision():
-                lowered = jax.jit(jax.vmap(derivatives, (0, None, None))).lower(
-                    np.ones((TRIALS, len(self.domains))), TIMES, TIMES
+                lowered = jax.jit(jax.vmap(derivatives, (0, None, None, None))).lower(
+                    np.ones((TRIALS, len(self.domains))), TIMES, TIMES, np.ones(())
                 )
                 self._compiled = lowered.compile({"xla_backend_optimization_level": 0})  # type: ignore[dict-item]
         except Exception as error:
@@ -68,22 +70,30 @@ class Probe:
     def __call__(self, trials: np.ndarray, period: float, seen: np.ndarray) -> Curves:
         """At `TIMES` in a test of this length, for any number of trials and each count in ``seen``."""
         counts = seen if self.counts_failures else seen[:1]
-        rows = [self.at(trials, TIMES * period, np.full_like(TIMES, count)) for count in counts]
+        rows = [
+            self.at(trials, TIMES * period, np.full_like(TIMES, count), period) for count in counts
+        ]
         return Curves(*(np.stack(parts, axis=1) for parts in zip(*rows, strict=True)))
 
-    def at(self, trials: np.ndarray, times: np.ndarray, seen: np.ndarray) -> list[np.ndarray]:
+    def at(
+        self, trials: np.ndarray, times: np.ndarray, seen: np.ndarray, period: float
+    ) -> list[np.ndarray]:
         """The fields of `Curves`, as (trial, time), at as many times as `TIMES` has."""
         calls = -(-len(trials) // TRIALS)
         padded = np.resize(trials, (calls, TRIALS, len(self.domains)))
         with double_precision():
-            pieces = [jax.device_get(self._compiled(piece, times, seen)) for piece in padded]
+            pieces = [
+                jax.device_get(self._compiled(piece, times, seen, np.array(1.0 * period)))
+                for piece in padded
+            ]
         return [np.concatenate(parts)[: len(trials)] for parts in zip(*pieces, strict=True)]
 
 
 def own_domains(model: ModelSpec) -> dict[str, Domain]:
     """The parameters that the function takes."""
-    added = "faults" if issubclass(model.process, ShareFound) else None
-    return {name: domain for name, domain in model.domains.items() if name != added}
+    added = [*(model.observation.domains if model.observation else ())]
+    added += ["faults"] * issubclass(model.process, ShareFound)
+    return {name: domain for name, domain in model.domains.items() if name not in added}
 
 
 def trial_values(domains: Mapping[str, Domain], failures: float = 0.0) -> np.ndarray:
@@ -98,29 +108,69 @@ def trial_values(domains: Mapping[str, Domain], failures: float = 0.0) -> np.nda
     return scores.T
 
 
-def digest_of(model: ModelSpec) -> str:
-    """Of what the function computes now. It may refer to values that change between fits."""
+def in_period(
+    trials: np.ndarray, domains: Mapping[str, Domain], units: Mapping[str, Dimension], period: float, factor: float = 1.0
+) -> np.ndarray:  # fmt: skip
+    """The parameters for a test of this length, with so many times the failures."""
+    named, values = dict(zip(domains, trials.T, strict=True)), trials.copy()
+    for column, (name, domain) in zip(values.T, domains.items(), strict=True):
+        unit = units.get(name) or declared(domain)
+        column[:] = unit.scaled(named[name], named, np.log(np.array(period))) * factor**unit.count
+    return values
 
-    def parts(t: Array, values: Array) -> list[object]:
-        value = _called(model, t, t, values)
-        return [value.value, *vars(value.law).values()] if isinstance(value, Share) else [value]
+
+def check_forward_mode(model: ModelSpec) -> None:
+    """What `Probe` finds out by compiling, for a model that has too many parameters to probe."""
+
+    def total(values: Array) -> Array:
+        value = _called(model, jnp.asarray(TIMES), jnp.asarray(TIMES), jnp.ones(()), values)
+        return jnp.sum(value.value if isinstance(value, Share) else value)
 
     try:
         with double_precision():
-            return fingerprint(
-                lambda *a: jax.tree.leaves(parts(*a)), TIMES, np.ones(len(own_domains(model)))
+            jax.jit(lambda values: slope(total, values)).lower(
+                np.ones(len(Layout(own_domains(model))))
             )
     except Exception as error:
         raise _untraceable(model, error) from error
 
 
-def _called(model: ModelSpec, t: Array, seen: Array, values: Array) -> Array | Share:
-    clock = (t, seen) if issubclass(model.process, Markov) else (t,)
-    return model.function(*clock, **dict(zip(own_domains(model), values, strict=True)))
+def digest_of(model: ModelSpec) -> str:
+    """Of what the function computes now. It may refer to values that change between fits."""
+
+    def parts(t: Array, values: Array) -> list[object]:
+        value = _called(model, t, t, t[-2], values)
+        return [value.value, *vars(value.law).values()] if isinstance(value, Share) else [value]
+
+    try:
+        with double_precision():
+            return fingerprint(
+                lambda *a: jax.tree.leaves(parts(*a)),
+                TIMES,
+                np.ones(len(Layout(own_domains(model)))),
+            )
+    except Exception as error:
+        raise _untraceable(model, error) from error
+
+
+def _called(model: ModelSpec, t: Array, seen: Array, period: Array, values: Array) -> Array | Share:
+    return model.process.curve(model, Layout(own_domains(model)).named(values), t, seen, period)
 
 
 def _untraceable(model: ModelSpec, error: Exception) -> ModelError:
+    if isinstance(error, ModelError):
+        return error
     cause = str(error).strip().partition("\n")[0]
+    if "custom_vjp" in cause:
+        return ModelError(
+            f"The model {model.name} calls something that has no forward derivative, such as odeint or "
+            'a solver with a custom_vjp. Write a differential equation under nhpp(returns="intensity"), '
+            "or with diffrax pass adjoint=diffrax.ForwardMode()."
+        )
+    if isinstance(error, KeyError) and not model.process.has_hazard:
+        return ModelError(
+            f"The model {model.name} asks for {cause}, and the data have no such covariate."
+        )
     return ModelError(
         f"The model {model.name} cannot be traced by JAX. Write it with jax.numpy, with "
         f"jnp.where in place of if, and with one argument for each parameter. {cause}"

@@ -19,6 +19,7 @@ from jaxrel.data._flat import Kind
 from jaxrel.data._series import Rows, Series
 from jaxrel.models._dimensions import Dimension
 from jaxrel.models._domains import Domain, Scale, in_units
+from jaxrel.models._laws import Share
 from jaxrel.models._layout import Layout
 
 Tree = TypeVar("Tree")
@@ -69,6 +70,22 @@ class CountMoments(NamedTuple):
     variance: Array
     skew: Scalar
 
+    def chance_of_several(self, k: int, some: Array) -> Array:
+        """Of at least k, given the chance of ``some``, by Katz's recursion.
+
+        That is exact for a count that is binomial, Poisson or negative binomial.
+        """
+        mean, variance = (jnp.where(moment > 1e100, 1e100, moment) for moment in self[:2])
+        mean = mean + 1e-300
+        share = jnp.minimum(1 - (variance + 1e-300) / mean, 1 - 1e-15)
+        small = jnp.abs(share) < 1e-6
+        safe = jnp.where(small, 0.5, share)
+        log_none = mean * jnp.where(small, -1 - share / 2, jnp.log1p(-safe) / safe)
+        j = jnp.arange(k - 1.0)
+        steps = jnp.log(jnp.maximum(mean - j * share, 1e-300) / ((j + 1) * (1 - share)))
+        between = jnp.exp(log_none + jnp.cumsum(steps)).sum()
+        return some * jnp.clip(1 + between / jnp.expm1(log_none), 0.0, 1.0)
+
 
 def slope(function: Callable[[Array], Tree], at: Scalar) -> tuple[Tree, Tree]:
     """An elementwise function's value and derivative."""
@@ -89,6 +106,14 @@ class Process:
     has_independent_faults = False
     # Whether the hazard depends on the time since the latest failure.
     restarts_clock = False
+    # Whether the hazard depends on a state that the gaps so far have built up.
+    remembers = False
+    # Whether it works through padding too, so that data should be padded as little as they can be.
+    reads_every_row = False
+    # Whether it has a hazard at all. A user's bare likelihood has none.
+    has_hazard = True
+    # What is wrong with its function, if its cumulative hazard does not rise.
+    not_rising = "is not increasing in time, as a cumulative must be"
 
     def __init__(self, model: Formula, params: Params, series: Series) -> None:
         self.model, self.series = model, series
@@ -102,6 +127,28 @@ class Process:
     @staticmethod
     def takes(kind: Kind) -> bool:
         return kind == Kind.TIMES
+
+    @classmethod
+    def curve(
+        cls, model: Formula, params: Params, t: Array, seen: Array, period: Array
+    ) -> Array | Share:
+        """The cumulative hazard at trial values, in a test of length ``period``, for `Probe`."""
+        return model.function(t, **params)
+
+    def during_test(self) -> Self:
+        """The same, for times up to the end alone, if that is cheaper."""
+        return self
+
+    def memory(self, seen: Scalar) -> Array:
+        """The state after so many of the series' failures, as a vector."""
+        return jnp.zeros(0)
+
+    def memory_after(self, memory: Array, gap: Array) -> Array:
+        return memory
+
+    def remembering(self, memory: Array) -> Self:
+        """The same in this state, whatever its series' failures were."""
+        return self
 
     @property
     def now(self) -> HistoryState:
@@ -182,22 +229,9 @@ class Process:
         raise NotImplementedError
 
     def chance_of_several(self, k: int, within: Array) -> Array:
-        """The chance of at least ``k`` more failures ``within`` this time, for a k of 2 or more.
-
-        This is Katz's recursion, which is exact for a count that is Poisson or binomial.
-        """
+        """The chance of at least ``k`` more failures ``within`` this time, for a k of 2 or more."""
         some = -jnp.expm1(-self.exposure(self.now, within))
-        moments = self.count(self.now, within)[:2]
-        mean, variance = (jnp.where(moment > 1e100, 1e100, moment) for moment in moments)
-        mean = mean + 1e-300
-        share = jnp.minimum(1 - (variance + 1e-300) / mean, 1 - 1e-15)
-        small = jnp.abs(share) < 1e-6
-        safe = jnp.where(small, 0.5, share)
-        log_none = mean * jnp.where(small, -1 - share / 2, jnp.log1p(-safe) / safe)
-        j = jnp.arange(k - 1.0)
-        steps = jnp.log(jnp.maximum(mean - j * share, 1e-300) / ((j + 1) * (1 - share)))
-        between = jnp.exp(log_none + jnp.cumsum(steps)).sum()
-        return some * jnp.clip(1 + between / jnp.expm1(log_none), 0.0, 1.0)
+        return self.count(self.now, within).chance_of_several(k, some)
 
     def intensity(self, since: HistoryState, wait: Array) -> Array:
         """The hazard expected after ``wait``, with failures and fixes going on meanwhile."""

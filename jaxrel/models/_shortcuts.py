@@ -25,10 +25,20 @@ from jaxrel.models._dimensions import (
     redundant,
     time_dimensions,
 )
-from jaxrel.models._domains import Domain, Faults, Fraction, Positive, Real
+from jaxrel.models._domains import Domain, Faults, Fraction, MeanFaults, Positive, Real
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._poisson import ShareFound
-from jaxrel.models._probe import WITHIN, Curves, Probe, digest_of, own_domains, trial_values
+from jaxrel.models._probe import (
+    WITHIN,
+    Curves,
+    Probe,
+    check_forward_mode,
+    digest_of,
+    in_period,
+    trial_values,
+)
+from jaxrel.models._term_checks import check_padding, units_of
+from jaxrel.models._terms import TermsModel
 from jaxrel.models._validation import check_elementwise, check_per_fault, sound_trials
 
 Dimensions = Mapping[str, Dimension]
@@ -78,18 +88,47 @@ class Shortcuts(NamedTuple):
     redundant: tuple[str, ...]
 
 
-def validated(model: ModelSpec) -> ModelSpec:
-    """The model as it computes now, once it has passed its checks, with its shortcuts filled in."""
+def validated(model: ModelSpec, covariates: tuple[str, ...] | None = None) -> ModelSpec:
+    """The model as it computes now, once it has passed its checks, with its shortcuts filled in.
+
+    A bare likelihood may read the data's ``covariates``, and so is checked only once those are known.
+    """
     if model.custom_chart or (model.is_builtin and not model.is_plain_formula) or model.declared:
         return model
-    digest = "checked" if model.is_builtin else digest_of(model)
-    if (known := vars(model).get("validated")) is None or not known.cache_key.endswith(digest):
-        examiner = Examiner(model, model.multiplier)
-        found = examiner.at_first()._asdict()
-        known = model.variant(digest, is_plain_formula=True, declared=(model.multiplier,), **found)
+    if covariates is None and not model.process.has_hazard:
+        return model
+    given = model.with_columns(covariates or ())
+    digest = "checked" if model.is_builtin else digest_of(given)
+    known = vars(model).get("validated")
+    if known is None or known.cache_key != f"{given.cache_key} {digest}":
+        examiner = Examiner(given, given.multiplier) if _is_probed(given) else None
+        found = (examiner.at_first() if examiner else _unprobed(given))._asdict()
+        known = given.variant(digest, is_plain_formula=True, declared=(model.multiplier,), **found)
         vars(known).update(public=model.public, examiner=examiner)
         vars(model)["validated"] = known
     return known
+
+
+def bound(model: ModelSpec, batch: FlatBatch) -> ModelSpec:
+    """The model for this batch's columns, checked."""
+    return validated(model.bound_to(batch), batch.covariate_names)
+
+
+def _is_probed(model: ModelSpec) -> bool:
+    return model.process.has_hazard and not model.layout.has_arrays
+
+
+def _unprobed(model: ModelSpec) -> Shortcuts:
+    """Arrays keep the units that their author declared. A bare likelihood has no multiplier to find."""
+    units = None
+    if model.layout.has_arrays:
+        check_forward_mode(model)
+    elif isinstance(model, TermsModel):
+        units = units_of(model)
+    if isinstance(model, TermsModel):
+        check_padding(model)
+    multiplier = model.multiplier if issubclass(model.process, ShareFound) else None
+    return Shortcuts(multiplier, units or {}, units is not None, ())
 
 
 def suited(model: ModelSpec, batch: FlatBatch) -> ModelSpec:
@@ -100,10 +139,12 @@ def suited(model: ModelSpec, batch: FlatBatch) -> ModelSpec:
 
 
 def suited_within(model: ModelSpec, extent: Extent) -> ModelSpec:
-    if model.is_builtin or not model.is_plain_formula or not model.declared or model.observation:
+    if model.is_builtin or not model.is_plain_formula or not model.declared:
         return model
     if model.formula is not model:
         return model.with_formula(suited_within(model.formula, extent))
+    if not _is_probed(model):
+        return model
     if "examiner" not in vars(model):  # as after pickling
         vars(model)["examiner"] = Examiner(model, model.declared[0])
     had = Shortcuts(model.multiplier, model.dimensions, model.has_units, model.redundant)
@@ -120,16 +161,12 @@ def without_shortcuts(model: ModelSpec) -> ModelSpec:
 
 
 def _with(model: ModelSpec, shortcuts: Shortcuts) -> ModelSpec:
-    other = model.variant(repr(tuple(shortcuts)), **shortcuts._asdict())
-    vars(other).update(
-        {name: vars(model)[name] for name in ("public", "examiner") if name in vars(model)}
-    )
-    return other
+    return model.revised(repr(tuple(shortcuts)), **shortcuts._asdict())
 
 
 def units_in_words(model: ModelSpec) -> dict[str, str]:
     def words(name: str, domain: Domain) -> str:
-        if name not in own_domains(model) or isinstance(domain, Faults):
+        if isinstance(domain, Faults | MeanFaults):
             return "failures"
         if name in model.dimensions and model.has_units:
             return model.dimensions[name].words
@@ -209,7 +246,8 @@ class Examiner:
         multiplier = self._declared
         if not self._is_share:
             multiplier, units = self._multiplier(trials, units, slopes, periods, extent)
-        if self._probe.is_law or not self._domains:
+        # The trials show a formula too few of its states to say that.
+        if self._probe.is_law or not self._domains or self._model.process.remembers:
             return Shortcuts(multiplier, units, has_units, ())
         tied = redundant(list(self._domains), slopes, len(trials))
         return Shortcuts(multiplier, units, has_units, tied)
@@ -264,14 +302,7 @@ class Examiner:
     def _scaled(
         self, trials: np.ndarray, units: Dimensions, period: float, factor: float = 1.0
     ) -> np.ndarray:
-        """The parameters for a test of this length, with so many times the failures."""
-        named, values = dict(zip(self._domains, trials.T, strict=True)), trials.copy()
-        for column, (name, domain) in zip(values.T, self._domains.items(), strict=True):
-            unit = units.get(name) or declared(domain)
-            column[:] = (
-                unit.scaled(named[name], named, np.log(np.array(period))) * factor**unit.count
-            )
-        return values
+        return in_period(trials, self._domains, units, period, factor)
 
     def _guessed(self, period: float, extent: Extent, hints: Dimensions) -> Dimensions:
         """For a formula without true units, those in which it is of order 1 and every parameter matters.

@@ -97,6 +97,14 @@ def log_falling(total: Array, taken: Array) -> Array:
     return shifted + _stirling(high) - _stirling(low) - shift
 
 
+def log_rising_over_power(x: Array, count: Array) -> Array:
+    """log of x·(x + 1)···(x + count − 1)/x^count, exact also for a tiny or a huge x."""
+    low = x + _SHIFT
+    shifted = (low + count - 0.5) * jnp.log1p(count / low) + count * (jnp.log1p(_SHIFT / x) - 1)
+    first, rest = jnp.log1p(count / x), math.prod(1 + count / (x + k) for k in range(1, _SHIFT))
+    return shifted + _stirling(low + count) - _stirling(low) - first - jnp.log(rest)
+
+
 def log_gamma_tail(shape: Scalar, log_x: Array) -> tuple[Array, Array]:
     """One incomplete gamma function, not regularised, and whether it is the upper one.
 

@@ -25,7 +25,7 @@ def sound_trials(
         (within & ~finite, "returns NaN or infinity, or has no derivative, at every trial value"),
         (
             within & ((rises < -1e-12 * size) | level),
-            "is not increasing in time, as a cumulative must be",
+            model.process.not_rising,
         ),
     ]
     if not is_law:
@@ -66,10 +66,10 @@ def check_per_fault(model: ModelSpec, trials: np.ndarray, curves: Curves, seen: 
 def check_elementwise(model: ModelSpec, probe: Probe, trials: np.ndarray, period: float) -> None:
     """The engine passes times in any order and number, with padding among them."""
     times, seen = TIMES * period, np.arange(len(TIMES)) % 5.0
-    whole = probe.at(trials, times, seen)[0]
+    whole = probe.at(trials, times, seen, period)[0]
     # Some of the same times, backward, and each twice.
     order = np.resize(np.arange(len(TIMES))[-4:2:-2].repeat(2), len(TIMES))
-    again, expected = probe.at(trials, times[order], seen[order])[0], whole[:, order]
+    again, expected = probe.at(trials, times[order], seen[order], period)[0], whole[:, order]
     if (
         not np.isclose(again, expected, 1e-7, 1e-12 * np.abs(expected).max(axis=1)[:, None], True)
         .all(axis=1)

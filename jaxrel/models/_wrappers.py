@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,7 +20,7 @@ from jaxrel.data._series import Series
 from jaxrel.models._charts import Chart
 from jaxrel.models._domains import LOG, Axis, Positive
 from jaxrel.models._model import ModelSpec
-from jaxrel.models._poisson import MeanValue, Poisson
+from jaxrel.models._poisson import Poisson
 from jaxrel.models._process import slope
 
 
@@ -37,6 +38,13 @@ class Wrapped(ModelSpec):
     @property
     def formula(self) -> ModelSpec:
         return self.inner
+
+    @property
+    def fineness(self) -> int | None:
+        return self.inner.fineness
+
+    def with_fineness(self, fineness: int) -> ModelSpec:
+        return self.revised(f"steps {fineness}", inner=self.inner.with_fineness(fineness))
 
     def with_formula(self, formula: ModelSpec) -> ModelSpec:
         if formula is self.inner:
@@ -71,6 +79,11 @@ class Warped(Poisson):
 
     def log_masses(self, edges: Array) -> Array:
         return self.inner.log_masses(self.clock(edges))
+
+    def during_test(self) -> Self:
+        during = copy.copy(self)
+        during.unscaled = self.unscaled.during_test()
+        return during
 
     def params(self) -> Params:
         return self.inner.params() | self.own
@@ -144,7 +157,7 @@ def on_effort(
 
 
 def _nhpp(found: ModelSpec) -> ModelSpec:
-    if not issubclass(found.process, MeanValue):
+    if not (issubclass(found.process, Poisson) and found.process.runs_on_any_clock):
         raise ModelError(
             f"Only a plain NHPP can run on another clock, and {found.name} is not one."
         )

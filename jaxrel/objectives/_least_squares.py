@@ -1,7 +1,7 @@
 """Least squares: gaps against the model's mean gap, or cumulative counts against its mean value."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +13,8 @@ from jaxrel._typing import Array
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import Rows, Series
 from jaxrel.models._model import ModelSpec
-from jaxrel.models._process import HistoryState, Process
-from jaxrel.objectives._objective import Objective
+from jaxrel.models._process import HistoryState, Process, slope
+from jaxrel.objectives._objective import Objective, key_of
 from jaxrel.objectives._weights import FROM_DATA, FROM_FIT, checked_weights
 
 
@@ -32,15 +32,19 @@ class LeastSquares(Objective):
         iterate: Refit with ``"optimal"`` weights until they settle, and not only once.
         gate: Use the weights only where the Goldfeld-Quandt test rejects equal variances at this
             significance, such as 0.05.
+        loss: A JAX function of an array of residuals, to take the place of half their squares. With
+            ``optax.huber_loss``, say, outliers count for less.
     """
 
     weights: str | Callable[[np.ndarray, np.ndarray], ArrayLike] | ArrayLike | None = None
     power: float = 1.0
     iterate: bool = False
     gate: float | None = None
+    loss: Callable[[Array], Array] | None = field(default=None, kw_only=True)
 
     _name = "least squares"
     _rugged = True
+    _has_sandwich = True
 
     def __post_init__(self) -> None:
         named = self.weights if isinstance(self.weights, str) else None
@@ -54,28 +58,59 @@ class LeastSquares(Objective):
             raise JaxrelError('Only weights="optimal" can be iterated.')
         if self.gate is not None:
             check_share("gate", self.gate)
+        if not (self.loss is None or callable(self.loss)):
+            raise JaxrelError(f"loss is a function of the residuals, not {self.loss!r}.")
+
+    @property
+    def _code(self) -> dict[str, object]:
+        return {"loss": self.loss} if self.loss else {}
 
     def _cache_key(self, model: ModelSpec) -> str:
         """The weights are data, which each series carries."""
-        return self._name
+        return self._name + (key_of("The loss", self.loss, np.ones(3), (3,)) if self.loss else "")
 
     def _check_suits(self, model: ModelSpec, kind: Kind) -> None:
         if kind == Kind.MIXED:
             raise ModelError("Least squares takes times or counts, but not a mixture.")
         model.require(kind)
+        model.require_hazard("mean for least squares to fit")
+        if model.observation and model.observation.domains:
+            own = " and ".join(model.observation.domains)
+            raise ModelError(f"Least squares sees only the mean, which says nothing of {own}.")
 
     def _loss(self, process: Process) -> Array:
+        process, loss = process.during_test(), self.loss
+        if loss:
+            return process.series.total(
+                lambda r: r.weights * loss(observed(r) - fitted(process, r))
+            )
         return (
             process.series.total(lambda r: r.weights * (observed(r) - fitted(process, r)) ** 2) / 2
         )
 
+    def _scores(self, process: Process) -> Array:
+        rows, valid = process.series.rows(), process.series.valid
+        mean = fitted(process, rows)
+        error, weights = jax.lax.stop_gradient(observed(rows) - mean), rows.weights
+        if (
+            self.loss
+        ):  # it is least squares with these weights, as in iteratively reweighted fitting
+            weights = weights * slope(self.loss, error)[1] / jnp.where(error == 0, 1.0, error)
+        leverage = jnp.where(valid, weights * mean, 0.0)
+        if rows.counts is not None:
+            # One interval's surprise stays in every later cumulative count.
+            error, leverage = jnp.diff(error, prepend=0.0), jnp.cumsum(leverage[::-1])[::-1]
+        return jnp.where(valid, error * leverage, 0.0)
+
     def _concentrates(self, model: ModelSpec, kind: Kind) -> bool:
+        if self.loss:
+            return False
         if kind == Kind.TIMES:
             return not model.process.restarts_clock
         return model.process.is_poisson
 
     def _concentrated(self, process: Process) -> tuple[Array, Array]:
-        series = process.series
+        series, process = process.series, process.during_test()
         # At about the right size first, so that nothing overflows when it is squared.
         shift = jnp.log(series.failures) - process.log_size()
 
@@ -107,15 +142,3 @@ def residuals(process: Process) -> Array:
     return jnp.where(
         process.series.valid, jnp.sqrt(rows.weights) * (observed(rows) - fitted(process, rows)), 0.0
     )
-
-
-def scores(process: Process) -> Array:
-    """Terms whose gradients are each observation's independent share of the loss's gradient."""
-    rows, valid = process.series.rows(), process.series.valid
-    mean = fitted(process, rows)
-    error = jax.lax.stop_gradient(observed(rows) - mean)
-    leverage = jnp.where(valid, rows.weights * mean, 0.0)
-    if rows.counts is not None:
-        # One interval's surprise stays in every later cumulative count.
-        error, leverage = jnp.diff(error, prepend=0.0), jnp.cumsum(leverage[::-1])[::-1]
-    return jnp.where(valid, error * leverage, 0.0)

@@ -3,10 +3,16 @@
 The engine's side has private names, since the subclasses are public. `Problem` calls most of it.
 """
 
+from collections.abc import Callable
 from typing import ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxrel._errors import ModelError
+from jaxrel._graphs import fingerprint
+from jaxrel._precision import double_precision
 from jaxrel._typing import Array
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.models._model import ModelSpec
@@ -19,15 +25,44 @@ class Objective:
     _name: ClassVar[str]
     # Whether local optima are so common that every start is worth following.
     _rugged: ClassVar[bool] = False
-    # Whether it takes from an exchangeable process only sums over the failures.
-    _sums_failures: ClassVar[bool] = False
-    # Whether it holds for a Poisson process that was observed only from some age on.
-    _allows_late_start: ClassVar[bool] = False
+
+    @property
+    def _sums_failures(self) -> bool:
+        """Whether it takes from an exchangeable process only sums over the failures."""
+        return False
+
+    @property
+    def _allows_late_start(self) -> bool:
+        """Whether it holds for a Poisson process that was observed only from some age on."""
+        return False
 
     @property
     def _is_likelihood(self) -> bool:
         """Whether the loss is minus the log-likelihood."""
         return False
+
+    @property
+    def _has_profile(self) -> bool:
+        """Whether it is that, less any log prior, so that AIC and profile intervals hold."""
+        return self._is_likelihood
+
+    @property
+    def _has_sandwich(self) -> bool:
+        """Whether its series carry weights, and its covariance comes from `_scores`."""
+        return False
+
+    @property
+    def _code(self) -> dict[str, object]:
+        """The options that are a user's functions, and are part of the loss."""
+        return {}
+
+    def _least_data(self, free: np.ndarray) -> np.ndarray:
+        """How many of so many free parameters the data must determine by themselves."""
+        return free
+
+    def _scores(self, process: Process) -> Array:
+        """Terms whose gradients are each observation's independent share of the loss's gradient."""
+        raise NotImplementedError
 
     def _cache_key(self, model: ModelSpec) -> str:
         """Equal for two objectives only if their losses compute the same."""
@@ -54,3 +89,29 @@ class Objective:
     def _cost(self, sizes: np.ndarray) -> float:
         """Of one observation in series of these sizes, relative to maximum likelihood."""
         return 1.0
+
+
+def key_of(
+    what: str, function: Callable[..., object], example: np.ndarray, shape: tuple[int, ...]
+) -> str:
+    """A digest of what a user's function computes now. It must return an array of this shape."""
+
+    def with_slope(values: Array) -> object:
+        found = jax.jvp(lambda values: 1.0 * jnp.asarray(function(values)), (values,), (values,))
+        if found[0].shape != shape:
+            wanted = "one value for each residual" if shape else "one number"
+            raise ModelError(
+                f"{what} must return {wanted}, but returns the shape {found[0].shape}."
+            )
+        return found
+
+    try:
+        with double_precision():
+            return fingerprint(with_slope, example)
+    except ModelError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        raise ModelError(
+            f"{what} cannot be traced by JAX. Write it with jax.numpy. {cause}"
+        ) from error

@@ -7,6 +7,7 @@ its own number times the log of its mean.
 
 from typing import cast
 
+import jax
 import jax.numpy as jnp
 
 from jaxrel._typing import Array
@@ -16,7 +17,8 @@ from jaxrel.models._markov import PerFault
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._observation import Observation
 from jaxrel.models._poisson import Poisson
-from jaxrel.models._process import Process
+from jaxrel.models._process import HistoryState, Process
+from jaxrel.models._rows import rows_of
 from jaxrel.models._special import log1mexp, log_falling
 
 
@@ -32,6 +34,19 @@ def observing(process: Process) -> Observation:
 
 class CountingProcess(Observation):
     name = "counting process"
+
+    def terms(self, process: Process) -> Array:
+        series, rows = process.series, process.series.rows()
+        if series.kind != Kind.TIMES:
+            means = jnp.exp(cast(Poisson, process).log_masses(rows.edges))
+            return jnp.where(series.valid, _counted(cast(Poisson, process), rows) - means, 0.0)
+        gaps = rows_of(series, ())
+        since = HistoryState(gaps.start, gaps.seen, gaps.start)
+        at = since._replace(time=jnp.where(gaps.failed, gaps.stop, series.end))
+        exposures = jax.vmap(process.exposure)(since, gaps.stop - gaps.start)
+        return jnp.where(
+            gaps.valid, jnp.where(gaps.failed, process.log_hazard(at), 0.0) - exposures, 0.0
+        )
 
     def loglik(self, process: Process) -> Array:
         return -(jnp.exp(process.log_compensator()) - _events(process))
@@ -50,14 +65,14 @@ def _events(process: Process) -> Array:
     if process.series.kind == Kind.TIMES:
         return process.total_log_hazard()
     poisson = cast(Poisson, process)  # no other takes counts in this way
+    return process.series.total(lambda rows: _counted(poisson, rows))
 
-    def term(rows: Rows) -> Array:
-        counted = rows.counts * jnp.where(rows.counts > 0, poisson.log_masses(rows.edges), 0.0)
-        if rows.exact is None:
-            return counted
-        return counted + jnp.where(rows.exact > 0, poisson.log_intensity(rows.stop), 0.0)
 
-    return process.series.total(term)
+def _counted(process: Poisson, rows: Rows) -> Array:
+    counted = rows.counts * jnp.where(rows.counts > 0, process.log_masses(rows.edges), 0.0)
+    if rows.exact is None:
+        return counted
+    return counted + jnp.where(rows.exact > 0, process.log_intensity(rows.stop), 0.0)
 
 
 class Binomial(Observation):
@@ -65,12 +80,18 @@ class Binomial(Observation):
 
     name = "binomial"
 
+    def terms(self, process: Process) -> Array:
+        own, rows = cast(PerFault, process), process.series.rows()
+        ways = log_falling(own.faults - rows.seen, rows.counts)
+        return jnp.where(process.series.valid, _chances(own, rows) + ways, 0.0)
+
     def loglik(self, process: Process) -> Array:
-        faults = cast(PerFault, process).faults
-        fault_exposure = cast(PerFault, process).fault_exposure
+        own, series = cast(PerFault, process), process.series
+        return series.total(lambda rows: _chances(own, rows)) + log_falling(
+            own.faults, series.failures
+        )
 
-        def term(rows: Rows) -> Array:
-            exposure = fault_exposure(rows.start, rows.stop - rows.start)
-            return rows.counts * log1mexp(exposure) - (faults - rows.seen - rows.counts) * exposure
 
-        return process.series.total(term) + log_falling(faults, process.series.failures)
+def _chances(process: PerFault, rows: Rows) -> Array:
+    exposure = process.fault_exposure(rows.start, rows.stop - rows.start)
+    return rows.counts * log1mexp(exposure) - (process.faults - rows.seen - rows.counts) * exposure

@@ -1,7 +1,8 @@
-"""Weights for least squares, a padded row for each series."""
+"""Weights for the observations, a padded row for each series."""
 
 from collections.abc import Callable
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._errors import JaxrelError
@@ -60,10 +61,26 @@ def from_data(weights: object, series: Series, longest: int) -> np.ndarray:
     return rows
 
 
-def usable(weights: np.ndarray, power: float, series: Series, observed: np.ndarray) -> np.ndarray:
-    """Cap infinite weights at the largest finite one, and put the loss on a likelihood's scale."""
-    weights = np.where(series.valid, weights**power, 0.0)
+def capped(weights: np.ndarray, series: Series) -> np.ndarray:
+    """With 0 for padding, and the largest finite weight for an infinite one."""
+    weights = np.where(series.valid, weights, 0.0)
     finite = np.isfinite(weights)
     largest = np.where(finite, weights, 0.0).max(axis=1, keepdims=True)
-    weights = np.where(finite, weights, np.where(largest > 0, largest, 1.0))
-    return weights * (series.size / (weights * observed**2).sum(axis=1))[:, None]
+    return np.where(finite, weights, np.where(largest > 0, largest, 1.0))
+
+
+def usable(weights: np.ndarray, series: Series, sizes: np.ndarray | float) -> np.ndarray:
+    """Capped, and scaled so that terms of these ``sizes`` average 1, as a log-likelihood's about do."""
+    weights = capped(weights, series)
+    return weights * (series.size / (weights * sizes).sum(axis=1))[:, None]
+
+
+def weighted(terms: Array, series: Series) -> Array:
+    """Each row's term times its weight. The row after the last failure has that failure's."""
+    if series.weights is None:
+        return terms
+    last = jnp.maximum(series.size - 1, 0).astype(jnp.int32)
+    weights = jnp.asarray(series.weights)[
+        jnp.minimum(jnp.arange(len(terms), dtype=jnp.int32), last)
+    ]
+    return jnp.where(weights > 0, weights * terms, 0.0)

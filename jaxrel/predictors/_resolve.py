@@ -17,11 +17,13 @@ from jaxrel.estimation._driver import estimate_batch
 from jaxrel.estimation._request import Start, recipe_for
 from jaxrel.forecasting._drift import DriftingRate
 from jaxrel.models._model import Model
+from jaxrel.models._shortcuts import bound
 from jaxrel.nonparametric._lines import LINES
 from jaxrel.nonparametric._local_rate import LocalRate, LocalRatePredictor
 from jaxrel.nonparametric._regression import Regression, fit_regressions
 from jaxrel.objectives._objective import Objective
 from jaxrel.predictors._ensemble import EnsembleFit, combined, fit_ensemble
+from jaxrel.predictors._next_row import NextRow
 from jaxrel.predictors._replay import Predictor, Replay
 from jaxrel.results._fit import Fit, estimates_of
 from jaxrel.uncertainty._prediction import NextCount, Prediction
@@ -47,6 +49,7 @@ class Estimator:
         how = [self.objective._name] if self.objective else []
         if isinstance(weights := getattr(self.objective, "weights", None), str):
             how.append(weights)
+        how += [f"own {option}" for option in (self.objective._code if self.objective else ())]
         how += [f"{key}={value!s}" for key, value in (self.fixed or {}).items()]
         return f"{name} ({', '.join(how)})" if how else name
 
@@ -101,7 +104,7 @@ class ModelPredictor:
     def fit(self, batch: FlatBatch, single: bool = False, cluster: object = None) -> Fit:
         options = self.options
         recipe = recipe_for(
-            self.model.bound_to(batch),
+            bound(self.model, batch),
             len(batch),
             options.objective,
             options.solver,
@@ -113,6 +116,8 @@ class ModelPredictor:
 
     def predict(self, replay: Replay) -> Prediction:
         fits = replay.fits[self.key] = self.fit(replay.prefixes, cluster=replay.cluster)
+        if not self.model.process.has_hazard:
+            return NextRow(estimates_of(fits), replay)
         if replay.horizons is None:
             return fits.next_gap()
         return NextCount.of(estimates_of(fits), replay.horizons)

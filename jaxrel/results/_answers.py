@@ -34,6 +34,8 @@ _NO_TOTAL = (
     "The faults left are unknown{}: the mean value function falls or breaks down before it settles, or "
     "settles too slowly for its limit to be found."
 )
+_ROUGH = " Or its intensity varies too fast out there to be integrated."
+_TOO_MANY = "The answer is unknown{}: it lies more failures ahead than a hazard with a state is simulated for."
 _LIMIT_UNKNOWN = (
     "A limit of the interval is unknown{}: on the way to it, the likelihood or the answer could not be "
     'computed. Try method="bootstrap".'
@@ -243,6 +245,8 @@ class Answers:
             check_choice("option", name, Options.__annotations__)
         self._require()
         estimates = self._estimates
+        if quantity.is_forecast:
+            estimates.model.require_hazard("forecasts")
         shape = np.broadcast_shapes(
             *(np.shape(argument) for argument in given if argument is not None)
         )
@@ -255,7 +259,13 @@ class Answers:
         if not arguments.shape[1]:
             raise JaxrelError("There are no times to answer for: the array is empty.")
         parts = [values(estimates, quantity, arguments)]
-        self._warn_if_unknown(parts[0], _NO_TOTAL if quantity.kind == "faults" else _NO_VALUE)
+        reason = _NO_TOTAL if quantity.kind == "faults" else _NO_VALUE
+        self._warn_if_unknown(
+            parts[0],
+            _TOO_MANY
+            if estimates.model.process.remembers
+            else reason + _ROUGH * bool(estimates.model.fineness),
+        )
         if any(value is not None for value in options.values()):
             parts += self._limits(
                 quantity, arguments, parts[0], options, flipped=falling is not None

@@ -19,6 +19,7 @@ def described(model: ModelSpec) -> dict:
         "typed": inner.is_plain_formula,
         "units": {name: domain.unit for name, domain in inner.domains.items()},
         "dimensions": {name: dataclasses.asdict(d) for name, d in inner.dimensions.items()},
+        **({"fineness": inner.fineness} if inner.fineness else {}),
     }
 
 
@@ -29,6 +30,7 @@ def in_chart(model: ModelSpec, chart: dict | None) -> ModelSpec:
     if not model.declared:
         return model
     chart = chart or _of_version_1(model)
+    model = model.with_fineness(chart.get("fineness", 1))
     dimensions = {
         name: Dimension(**d | {"per": tuple(map(tuple, d["per"]))})
         for name, d in chart["dimensions"].items()

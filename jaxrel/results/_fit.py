@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -19,6 +19,7 @@ from jaxrel._typing import Values
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._flat import Rows
 from jaxrel.data._histories import Batch, history_at
+from jaxrel.data._labels import positions_of
 from jaxrel.estimation._driver import with_whole_faults
 from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._plans import planned
@@ -30,7 +31,7 @@ from jaxrel.objectives._least_squares import observed_on_host
 from jaxrel.results import _storage as storage
 from jaxrel.results._answers import Answers, UnknownAnswer
 from jaxrel.results._curve import draw_curve
-from jaxrel.results._summary import columns, criteria, message, table_of_many, table_of_one
+from jaxrel.results._summary import columns, criteria, messages, table_of_many, table_of_one
 from jaxrel.uncertainty import _bootstrap
 from jaxrel.uncertainty._bootstrap import GoodnessOfFit
 from jaxrel.uncertainty._influence import influence
@@ -51,6 +52,9 @@ from jaxrel.uncertainty._simulation import generator
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
+
+
+_MOST_PROFILED = 30  # parameters in a printed table; the profiles of more would take minutes
 
 
 class Profile(NamedTuple):
@@ -75,7 +79,7 @@ class Fit(Answers, Tabular):
 
         recipe = self._estimates.recipe
         code = {"solver": recipe.solver}
-        if callable(getattr(recipe.objective, "weights", None)):
+        if callable(getattr(recipe.objective, "weights", None)) or recipe.objective._code:
             code["objective"] = recipe.objective
         state = storage.state_of(self._estimates, self._single)
         model = None if recipe.model.is_builtin else self.model
@@ -89,8 +93,9 @@ class Fit(Answers, Tabular):
     def __bool__(self) -> bool:
         return True
 
-    def __getitem__(self, index: int | Rows) -> Fit:
-        rows = np.arange(len(self))[index]
+    def __getitem__(self, index: Hashable | Rows) -> Fit:
+        """By position, or by label. A whole number is always a position."""
+        rows = np.arange(len(self))[positions_of(index, self._estimates.batch.labels)]
         return Fit(self._estimates.take(np.atleast_1d(rows)), single=rows.ndim == 0)
 
     def __iter__(self) -> Iterator[Fit]:
@@ -127,8 +132,7 @@ class Fit(Answers, Tabular):
     @functools.cached_property
     def message(self) -> Any:
         """What happened, and what to do about it."""
-        rows = range(len(self._estimates))
-        return self._shaped(np.array([message(self._estimates, row) for row in rows], dtype=object))
+        return self._shaped(messages(self._estimates))
 
     @property
     def reduces_to(self) -> Any:
@@ -229,6 +233,7 @@ class Fit(Answers, Tabular):
     def next_gap(self) -> NextGap:
         """The distribution of the time to the next failure, at the estimates."""
         self._require()
+        self._estimates.model.require_hazard("forecasts")
         return for_user(ModelGap(self._estimates), self._single)
 
     def bootstrap(self, replicates: int = 2000, seed: object = 0, cluster: object = None) -> Fit:
@@ -242,6 +247,7 @@ class Fit(Answers, Tabular):
     def goodness_of_fit(self, replicates: int = 500, seed: object = 0) -> GoodnessOfFit:
         """Test whether the model describes the data, by Cramér-von Mises and the bootstrap."""
         self._require_whole("A test of fit")
+        self._estimates.model.require_hazard("test of fit")
         return GoodnessOfFit(
             *map(self._shaped, _bootstrap.goodness_of_fit(self._estimates, replicates, seed))
         )
@@ -249,6 +255,7 @@ class Fit(Answers, Tabular):
     def residuals(self) -> np.ndarray:
         """Each gap less its mean, or each cumulative count less the mean value."""
         self._require_whole("A residual")
+        self._estimates.model.require_hazard("residuals")
         model, points = self._estimates.model, self._estimates.optima.point
 
         def work(chunk: Chunk) -> np.ndarray:
@@ -267,6 +274,10 @@ class Fit(Answers, Tabular):
         are. A joint fit's shared parameters move too; like `cov`, that needs a converged fit.
         """
         self._require_whole("Influence")
+        if self._estimates.batch.priors is not None:
+            raise JaxrelError(
+                "Influence is not known for a pooled fit, where each series moves the others."
+            )
         if self._estimates.recipe.coupling:
             self._require(Wald())
         with np.errstate(all="ignore"):
@@ -297,11 +308,32 @@ class Fit(Answers, Tabular):
         band = level if has_intervals(self, {}) else None
         return draw_curve(self, self.model.name, self.data, horizon, band, ax)
 
-    def to_frame(self) -> pandas.DataFrame:
-        """One row a series, with its status, estimates and criteria."""
+    def to_frame(
+        self, level: float | None = None, method: Method | None = None
+    ) -> pandas.DataFrame:
+        """One row a series, with its status, estimates and criteria.
+
+        With a ``level``, each parameter NAME is followed by NAME_stderr, NAME_low and NAME_high. They
+        are NaN where they do not hold.
+        """
         import pandas
 
-        return pandas.DataFrame(columns(self._estimates), index=self._estimates.batch.labels)
+        more = {}
+        if level is not None or method is not None:
+            many, layout = Fit(self._estimates), self._estimates.model.layout
+            limits = many.confint(level, method)
+            named = {
+                "stderr": many.stderr(),
+                **{
+                    end: {name: pair[k] for name, pair in limits.items()}
+                    for k, end in enumerate(("low", "high"))
+                },
+            }
+            more = {
+                key: np.array([*layout.by_entry(own, self.model.name).values()])
+                for key, own in named.items()
+            }
+        return pandas.DataFrame(columns(self._estimates, more), index=self._estimates.batch.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data as versioned JSON, which `jaxrel.load` reads back."""
@@ -313,22 +345,6 @@ class Fit(Answers, Tabular):
             raise DataError(
                 f"{what} needs a history from time 0, and here observation starts late."
             )
-
-
-def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
-    """Read a fit that `Fit.save` wrote.
-
-    Args:
-        path: The JSON file.
-        model: Needed only if it is your own, as a saved fit holds no code.
-
-    Examples:
-        >>> fit = jr.fit("goel-okumoto", jr.datasets.load("ntds"))
-        >>> fit.save("fit.json")
-        >>> jr.load("fit.json").params == fit.params
-        True
-    """
-    return Fit(*storage.read(path, model))
 
 
 def estimates_of(fit: Fit) -> Estimates:
@@ -353,6 +369,8 @@ def has_intervals(fit: Fit, options: Options) -> bool:
 def summary(fit: Fit, options: Options) -> Table:
     """A single fit's table, with standard errors and intervals where they hold."""
     more: dict[str, list[float]] = {}
+    if not options.get("method") and len(estimates_of(fit).model.layout) > _MOST_PROFILED:
+        options = options | {"method": "wald"}
     if fit.status == Status.CONVERGED:
         more["std. error"] = _entries(fit.stderr().values())
     if has_intervals(fit, options):
@@ -374,7 +392,8 @@ def _entries(values: Iterable[Values]) -> list[float]:
 def _unpickled(
     state: storage.State, model: Model | None, labels: np.ndarray | None, code: bytes
 ) -> Fit:
-    estimates = storage.restored(state, model, "The pickle")
-    recipe = dataclasses.replace(estimates.recipe, **loads_in_double(code))
+    options = loads_in_double(code)
+    estimates = storage.restored(state, model, "The pickle", options.get("objective"))
+    recipe = dataclasses.replace(estimates.recipe, **options)
     batch = dataclasses.replace(estimates.batch, labels=labels)
     return Fit(dataclasses.replace(estimates, recipe=recipe, batch=batch), state["single"])

@@ -1,64 +1,30 @@
-"""`fit_joint`, and the `JointFit` that it returns."""
+"""The `JointFit` that `fit_joint` returns."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from jaxrel._errors import DataError, ModelError, check_choice
 from jaxrel._legacy._states import Upgraded
 from jaxrel._text import Table, Tabular
-from jaxrel.catalogue._names import find_parametric
-from jaxrel.data._histories import Many, flat_of_many
-from jaxrel.estimation._confirmation import UNCONFIRMED, unconfirmed
-from jaxrel.estimation._joint import JointProblem, coupling_of, is_uninformative
+from jaxrel.estimation._joint import JointProblem, is_uninformative, level_of
 from jaxrel.estimation._limits import box_of, toward_limit
-from jaxrel.models._model import Model
-from jaxrel.models._shortcuts import suited, without_shortcuts
+from jaxrel.results import _storage as storage
 from jaxrel.results._fit import Fit, estimates_of
 from jaxrel.solvers._extremes import ProfilePoint, maximize
-from jaxrel.solvers._newton import Derivatives
+from jaxrel.solvers._newton import Box, Derivatives, take
 from jaxrel.uncertainty._crow import Crow, Sample
 from jaxrel.uncertainty._methods import normal_score
-
-
-@np.errstate(all="ignore")
-def fit_joint(
-    model: str | Model, data: Many, *, shared: Sequence[str] = (), metrics: object = None
-) -> "JointFit":
-    """Fit many series at once, so that each borrows strength from the others.
-
-    Args:
-        model: A name, or a model.
-        data: As for `fit_many`.
-        shared: Parameters with one value for all. Sharing every one pools copies of one system.
-        metrics: A mapping or frame of columns, with a row for each series. The log of each
-            series' ``faults`` is then linear in them.
-
-    Examples:
-        >>> names = ["sys1", "sys2", "sys3"]
-        >>> logs = {name: jr.datasets.load(name) for name in names}
-        >>> print(jr.fit_joint("goel-okumoto", logs, shared=["rate"]).fits.params["faults"].round())
-        [142.  55.  41.]
-    """
-    spec = find_parametric(model, "fitted jointly")
-    names = [shared] if isinstance(shared, str) else list(shared)
-    batch = flat_of_many(data)
-    spec = suited(spec, batch)
-    coupling = coupling_of(spec, batch, names, metrics)
-    found = JointFit(JointProblem(spec, coupling))
-    if not unconfirmed(estimates_of(found.fits)).any():
-        return found
-    found = JointFit(JointProblem(without_shortcuts(spec), coupling))
-    if unconfirmed(estimates_of(found.fits)).any():
-        raise ModelError(UNCONFIRMED)
-    return found
 
 
 class JointFit(Tabular, Upgraded):
     """The result of `fit_joint`.
 
     Attributes:
-        params: The shared parameters, then ``intercept`` and a coefficient for each metric.
+        params: The shared parameters, then ``intercept`` and a coefficient for each metric. For each
+            varying parameter NAME there are ``log_NAME_mean`` and ``log_NAME_spread``. A fraction has
+            ``logit`` in place of ``log``, and a real number has neither.
         fits: A batch with each series' fit. Its intervals include the uncertainty of ``params``.
         status: A `Status`.
         loglik: Over all the series.
@@ -103,25 +69,18 @@ class JointFit(Tabular, Upgraded):
             return others | {"shape": (low, high)}
         if not (self.status.ok and recipe.coupling):
             raise ModelError(f"The fit is {self.status}, so it has no intervals.")
-        joint, size = JointProblem(recipe.model, recipe.coupling), len(self.params)
-        goals = np.concatenate([-recipe.coupling.to_natural, recipe.coupling.to_natural]).T
-        optimum = recipe.coupling.point[:, None]
-        height = joint.total(optimum).value + normal_score(level) ** 2 / 2
-
-        def place(lanes: np.ndarray, points: np.ndarray) -> ProfilePoint:
-            loss, goal = joint.total(points), goals[:, lanes]
-            linear = Derivatives((goal * points).sum(axis=0), goal, 0 * loss.hessian)
-            return ProfilePoint(points, loss._replace(value=loss.value - height), linear)
-
-        start = np.repeat(optimum, 2 * size, axis=1)
-        ends = maximize(
-            place, place(np.arange(2 * size), start), box_of(joint.axes, np.nan * start)
+        joint = JointProblem(recipe.model, recipe.coupling)
+        box = box_of(joint.axes, np.full((len(self.params), 1), np.nan))
+        ends = profile_ends(
+            joint.total, recipe.coupling.point, recipe.coupling.to_natural, box, level
         )
-        limits = joint.limits(ends.point).reshape(size, 2, size)
-        return {
-            name: (float(limits[k, :, k].min()), float(limits[k, :, k].max()))
-            for k, name in enumerate(self.params)
-        }
+        return limits_by_name(self.params, joint.limits(ends.point))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit and its data as versioned JSON, which `jaxrel.load` reads back."""
+        own = {name: value for name, value in vars(self).items() if name != "fits"}
+        state = storage.state_of(estimates_of(self.fits), single=False)
+        storage.write(state | {"version": storage.VERSION, "joint_fit": own}, path)
 
     def _table(self) -> Table:
         title = f"{self.fits.model.name}, fitted jointly to {len(self.fits):,} series"
@@ -129,4 +88,37 @@ class JointFit(Tabular, Upgraded):
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}",
             f"{self.status}: {self.status.advice}",
         ]
+        if "intercept" in self.params and "intercept" not in self.fits.params:
+            level = level_of(estimates_of(self.fits).recipe.model)
+            notes += [f"The regression gives the log of {level}."] * (level != "faults")
         return Table(title, ["parameter", "estimate"], list(self.params.items()), notes)
+
+
+def profile_ends(
+    total: Callable[[np.ndarray], Derivatives],
+    optimum: np.ndarray,
+    to_natural: np.ndarray,
+    box: Box,
+    level: float,
+) -> ProfilePoint:
+    """The points of the likelihood region at which each common parameter is least, and then greatest."""
+    goals = np.concatenate([-to_natural, to_natural]).T
+    height = total(optimum[:, None]).value + normal_score(level) ** 2 / 2
+
+    def place(lanes: np.ndarray, points: np.ndarray) -> ProfilePoint:
+        loss, goal = total(points), goals[:, lanes]
+        linear = Derivatives((goal * points).sum(axis=0), goal, 0 * loss.hessian)
+        return ProfilePoint(points, loss._replace(value=loss.value - height), linear)
+
+    lanes = np.arange(2 * len(optimum))
+    start = np.repeat(optimum[:, None], len(lanes), axis=1)
+    return maximize(place, place(lanes, start), take(box, 0 * lanes))
+
+
+def limits_by_name(names: Collection[str], values: np.ndarray) -> dict[str, tuple[float, float]]:
+    """``values`` are the common parameters at each of `profile_ends`."""
+    limits = values.reshape(len(names), 2, -1).diagonal(axis1=0, axis2=2)
+    limits = np.where(
+        limits[0] > limits[1], limits[::-1], limits
+    )  # a coordinate may fall as its value rises
+    return {name: (float(low), float(high)) for name, low, high in zip(names, *limits, strict=True)}

@@ -1,9 +1,11 @@
 """A fit's saved state, which both JSON and pickles hold. docs/saving.md describes the format."""
 
+import contextlib
 import dataclasses
 import datetime
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,25 +18,33 @@ from jaxrel.catalogue._names import MODELS, find_model
 from jaxrel.data._bugs import Bugs
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._histories import HISTORIES, History, flat_of_many, history_at, trusted
+from jaxrel.estimation._confirmation import gives_other_loss
 from jaxrel.estimation._estimates import Coupling, Estimates, Recipe
 from jaxrel.estimation._one_step import OneStep
 from jaxrel.estimation._optima import Optima
 from jaxrel.models._model import Model
+from jaxrel.models._shortcuts import validated
 from jaxrel.objectives._least_squares import LeastSquares
 from jaxrel.objectives._likelihood import Likelihood, ModifiedScore
+from jaxrel.objectives._objective import Objective
+from jaxrel.objectives._shrunk import Shrunk
 from jaxrel.results._charts import described, in_chart
 
 FORMAT, VERSION = "jaxrel-fit", 3
-_OBJECTIVES = {cls()._name: cls for cls in (Likelihood, LeastSquares, ModifiedScore)}
+_OBJECTIVES = {cls()._name: cls for cls in (Likelihood, LeastSquares, ModifiedScore, Shrunk)}
+_ADDED = ("penalty", "loss")  # options that earlier formats lack
 
 
 def state_of(estimates: Estimates, single: bool) -> State:
     """Plain values and arrays, with none of jaxrel's classes."""
     recipe, batch, optima = estimates.recipe, estimates.batch, estimates.optima
-    options = dict(vars(recipe.objective))
+    options = {name: value for name, value in vars(recipe.objective).items() if name not in _ADDED}
+    if isinstance(recipe.objective, Likelihood) and recipe.objective.weights is None:
+        options.pop("weights", None)
     if callable(options.get("weights")) and batch.weights is not None:
         # A function cannot be stored, so the weights that it gave are.
-        options["weights"], options["power"] = batch.weights[np.argmax(batch.size)], 1.0
+        options["weights"] = batch.weights[np.argmax(batch.size)]
+        options.update({"power": 1.0} if "power" in options else {})
     series = [
         {
             "label": None if batch.labels is None else _label(batch.labels[row]),
@@ -69,7 +79,20 @@ def state_of(estimates: Estimates, single: bool) -> State:
         recipe.model.is_plain_formula or not recipe.model.is_builtin
     ):  # the rest still open in version 1
         state |= {"version": 2, "chart": described(recipe.model)}
-    if batch.starts is not None:
+    if batch.priors is not None:
+        state["priors"] = batch.priors
+    if recipe.objective._code:
+        state["own_code"] = list(recipe.objective._code)
+    is_weighted_likelihood = isinstance(recipe.objective, Likelihood) and "weights" in options
+    is_of_new_kind = (
+        recipe.model.observation or recipe.model.fineness or recipe.model.process.remembers
+    )
+    if (
+        batch.starts is not None
+        or {"priors", "own_code"} & set(state)
+        or is_weighted_likelihood
+        or is_of_new_kind
+    ):
         state["version"] = 3
     if recipe.keeps_chart and recipe.model.can_keep_chart(recipe.fixed):
         state |= {"version": 3, "keeps_chart": True}
@@ -85,11 +108,11 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
         scratch.write_text(to_json(state, indent=None) + "\n", encoding="utf-8")
 
 
-def read(path: str | os.PathLike[str], model: Model | None) -> tuple[Estimates, bool]:
-    """The estimates, and whether they are a single fit's."""
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[State]:
+    """A file's state. Whatever is amiss in it, now or as it is used, is said of the file."""
     try:
-        state = json.loads(Path(path).expanduser().read_text(encoding="utf-8"))
-        return restored(state, model, str(path)), state["single"]
+        yield json.loads(Path(path).expanduser().read_text(encoding="utf-8"))
     except JaxrelError:
         raise
     except OSError as error:
@@ -98,7 +121,9 @@ def read(path: str | os.PathLike[str], model: Model | None) -> tuple[Estimates, 
         raise DataError(f"{path} is not a saved jaxrel fit, or is damaged ({error!r}).") from None
 
 
-def restored(state: State, given: Model | None, where: str) -> Estimates:
+def restored(
+    state: State, given: Model | None, where: str, own: Objective | None = None
+) -> Estimates:
     if state["format"] != FORMAT:
         raise KeyError("format")
     if state["version"] > VERSION:
@@ -122,7 +147,7 @@ def restored(state: State, given: Model | None, where: str) -> Estimates:
     batch = _batch([one["data"] for one in series])
     if any(one["label"] is not None for one in series):
         batch = dataclasses.replace(
-            batch, labels=np.array([one["label"] for one in series], dtype=object)
+            batch, labels=np.fromiter((_label_from(one["label"]) for one in series), dtype=object)
         )
     if series[0]["weights"] is not None:
         weights = np.zeros((len(batch), batch.size.max()))
@@ -130,7 +155,10 @@ def restored(state: State, given: Model | None, where: str) -> Estimates:
             row[: len(one["weights"])] = np.array(one["weights"], dtype=float)
         batch = batch.with_weights(weights)
     names = list(series[0]["params"])
-    model = in_chart(find_model(given or state["model"]), state.get("chart"))
+    if "priors" in state:
+        batch = dataclasses.replace(batch, priors=np.array(state["priors"], dtype=float))
+    model = validated(find_model(given or state["model"]), batch.covariate_names)
+    model, batch = in_chart(model, state.get("chart")), model.prepared(batch)
     model = model.with_covariates(
         tuple(name for name in names if name not in MODELS.get(model.name, model).layout.entries)
     )
@@ -140,6 +168,12 @@ def restored(state: State, given: Model | None, where: str) -> Estimates:
         )
     options = dict(state["objective"])
     objective = model.objective or _OBJECTIVES[options.pop("name")](**options)
+    if code := state.get("own_code"):
+        if own is None or type(own) is not type(objective) or list(own._code) != code:
+            raise ModelError(
+                f"{where} holds a fit with your own {code[0]}; pass the same objective as objective=."
+            )
+        objective = dataclasses.replace(objective, **own._code)  # type: ignore[type-var]
     fixed = {name: np.array(value, dtype=float) for name, value in state["fixed"].items()}
     params = np.array([list(one["params"].values()) for one in series], dtype=float).T
     codes = np.array([CODES[Status(one["status"])] for one in series])
@@ -152,7 +186,12 @@ def restored(state: State, given: Model | None, where: str) -> Estimates:
     estimates = Estimates(
         recipe, batch, optima, stacked("pins"), stacked("loglik"), stacked("test")
     )
-    move_level_to_observed(vars(estimates))
+    if state["version"] < 3:
+        move_level_to_observed(vars(estimates))
+    if code and gives_other_loss(estimates):
+        raise ModelError(
+            f"The {code[0]} that was given is not the one that {where} was fitted with."
+        )
     return estimates
 
 
@@ -164,7 +203,13 @@ def _coupling(joint: State) -> Coupling:
 
 
 def _label(label: object) -> object:
+    if isinstance(label, tuple):
+        return list(map(_label, label))
     return label if label is None or isinstance(label, str | int | np.integer) else str(label)
+
+
+def _label_from(saved: object) -> object:
+    return tuple(map(_label_from, saved)) if isinstance(saved, list) else saved
 
 
 def _histories(batch: FlatBatch) -> list[State]:

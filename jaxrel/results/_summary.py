@@ -8,9 +8,23 @@ from jaxrel._status import STATUSES, Status
 from jaxrel._text import Table, number
 from jaxrel.data._histories import describe, history_at
 from jaxrel.estimation._estimates import Estimates
+from jaxrel.uncertainty._dispersion import plain_overdispersion
+from jaxrel.uncertainty._information import effective_parameters
 
 _SHOWN = 10
 _ASTRONOMICAL = 1e6  # faults for each one found
+
+
+def messages(estimates: Estimates) -> np.ndarray:
+    """Each fit's `message`, and any doubt of the Poisson law."""
+    found = np.array([message(estimates, row) for row in range(len(estimates))], dtype=object)
+    ratios = plain_overdispersion(estimates)
+    for row in np.flatnonzero(~np.isnan(ratios)):
+        found[row] += (
+            f" The counts vary {ratios[row]:.1f} times as much about this curve as a Poisson process allows, "
+            "so its intervals are too narrow. Fit jaxrel.overdispersed(model)."
+        )
+    return found
 
 
 def message(estimates: Estimates, row: int) -> str:
@@ -46,7 +60,7 @@ def message(estimates: Estimates, row: int) -> str:
 
 def criteria(estimates: Estimates) -> dict[str, np.ndarray]:
     """AIC, AICc and BIC. They are NaN unless the fit is a sound maximum of the likelihood."""
-    free, size = estimates.free, estimates.batch.size
+    free, size = effective_parameters(estimates), estimates.batch.size
     spare = size - free - 1
     penalties = {
         "aic": 2 * free,
@@ -59,9 +73,14 @@ def criteria(estimates: Estimates) -> dict[str, np.ndarray]:
     return {name: penalty + deviance for name, penalty in penalties.items()}
 
 
-def columns(estimates: Estimates) -> dict[str, np.ndarray]:
-    """One entry a series. A parameter that has another column's name gets the suffix _estimate."""
-    batch, rows = estimates.batch, range(len(estimates))
+def columns(
+    estimates: Estimates, more: Mapping[str, np.ndarray] | None = None
+) -> dict[str, np.ndarray]:
+    """One entry a series. A parameter that has another column's name gets the suffix _estimate.
+
+    ``more`` are (entry, series), and follow each parameter under its name and their own.
+    """
+    batch = estimates.batch
     before = {
         "model": np.full(len(batch), estimates.recipe.model.name),
         "status": np.array(STATUSES)[estimates.optima.code],
@@ -71,13 +90,15 @@ def columns(estimates: Estimates) -> dict[str, np.ndarray]:
         **(criteria(estimates) if estimates.recipe.maximises_likelihood else {}),
         "failures": np.ma.array(batch.failures, mask=batch.invalid),
         "end": np.where(batch.invalid, np.nan, batch.end),
-        "message": np.array([message(estimates, row) for row in rows], dtype=object),
+        "message": messages(estimates),
     }
-    names = [
-        f"{name}_estimate" if name in before | after else name
-        for name in estimates.model.layout.entries
-    ]
-    return before | dict(zip(names, estimates.optima.params.copy(), strict=True)) | after
+    own = {}
+    for row, name in enumerate(estimates.model.layout.entries):
+        own[f"{name}_estimate" if name in before | after else name] = estimates.optima.params[
+            row
+        ].copy()
+        own |= {f"{name}_{suffix}": values[row] for suffix, values in (more or {}).items()}
+    return before | own | after
 
 
 def table_of_one(estimates: Estimates, more: Mapping[str, list[float]]) -> Table:
@@ -85,7 +106,7 @@ def table_of_one(estimates: Estimates, more: Mapping[str, list[float]]) -> Table
     recipe, batch, status = estimates.recipe, estimates.batch, STATUSES[estimates.optima.code[0]]
     data = "" if batch.errors[0] else f", on {describe(history_at(batch, 0))}"
     title = f"{recipe.model.name}, by {recipe.method}{data}"
-    notes = [f"{status}: {message(estimates, 0)}"]
+    notes = [f"{status}: {messages(estimates)[0]}"]
     if status == Status.NOT_ESTIMABLE:
         return Table(title, [], [], notes)
     held = " (joint)" if recipe.coupling else " (fixed)"
@@ -101,6 +122,8 @@ def table_of_one(estimates: Estimates, more: Mapping[str, list[float]]) -> Table
     ]
     scores = f"log-likelihood {estimates.loglik[0]:.3f}"
     (aic, _, bic) = (c[0] for c in criteria(estimates).values())
+    if not recipe.model.has_likelihood and batch.weights is not None:
+        scores = f"loss {number(estimates.optima.loss[0] / batch.weights[0, 0], 6)}"
     if np.isfinite(aic):
         scores += f", AIC {aic:.2f}, BIC {bic:.2f}"
     statistic, _, p_value = estimates.test[:, 0]

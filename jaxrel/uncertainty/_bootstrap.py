@@ -50,11 +50,16 @@ def replicate(
     """One replicate for each of ``rows``, which may repeat."""
     parents = estimates.take(rows)
     recipe, weights = parents.recipe, getattr(parents.recipe.objective, "weights", None)
+    recipe.model.require_hazard("histories to simulate for a bootstrap")
+    if parents.batch.priors is not None:
+        raise JaxrelError(
+            'A pooled fit is biased on purpose, which a bootstrap would double; use method="profile".'
+        )
     if recipe.one_step:
         raise JaxrelError(
             "A one-step estimate cannot be repeated on other data; use method='wald'."
         )
-    if isinstance(weights, np.ndarray) and parents.batch.counts is None:
+    if isinstance(weights, np.ndarray | tuple) and parents.batch.counts is None:
         raise JaxrelError(
             "Replicates differ in length, so give the weights as a name or a function."
         )

@@ -81,7 +81,11 @@ class Crow:
     """Exact limits for the shape and the intensity now. The scale has none, and gets the profile's."""
 
     def refusal(self, recipe: Recipe, status: Status | None) -> str | None:
-        is_plain = recipe.maximises_likelihood and (recipe.coupling or not recipe.fixed)
+        is_plain = (
+            recipe.objective._is_likelihood
+            and not recipe.one_step
+            and (recipe.coupling or not recipe.fixed)
+        )
         if recipe.model.cache_key != "power-law" or not is_plain:
             return (
                 'method="crow" is for power-law, fitted by maximum likelihood with nothing fixed.'

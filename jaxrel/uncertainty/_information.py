@@ -1,7 +1,7 @@
 """The covariance of a fit's coordinates, as (coordinate, coordinate, series).
 
 For maximum likelihood it is the inverse of the observed or the expected Fisher information. For least
-squares it is the Huber-White sandwich. The delta method carries it over to the parameters.
+squares, a weighted likelihood and a user's loss it is the Huber-White sandwich. The delta method carries it over to the parameters.
 """
 
 import functools
@@ -18,9 +18,11 @@ from jaxrel.data._flat import Kind
 from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Coupling, Estimates
 from jaxrel.estimation._joint import JointProblem, own_derivatives
+from jaxrel.estimation._limits import on_faces
+from jaxrel.estimation._problem import Problem
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import HistoryState
-from jaxrel.objectives._least_squares import LeastSquares, scores
+from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._observations import observing
 from jaxrel.solvers._linalg import inverse, sandwiched
 
@@ -33,11 +35,18 @@ _WEIGHTS = 0.01 * np.pi * np.cosh(_STEPS) * _NODES * (1 - _NODES)
 def covariance(estimates: Estimates, information: str = "observed") -> np.ndarray:
     """(k, k, series); NaN on an edge, where the normal approximation does not hold."""
     check_choice("information", information, ("observed", "expected"))
-    model, squares = estimates.model, isinstance(estimates.recipe.objective, LeastSquares)
-    if squares and information == "expected":
+    model, is_sandwich = estimates.model, estimates.recipe.objective._has_sandwich
+    if is_sandwich and information == "expected":
         raise JaxrelError(
-            "A least-squares fit has no Fisher information; its covariance is the sandwich."
+            f"A fit by {estimates.recipe.method} has no Fisher information; its covariance is the sandwich."
         )
+    if information == "expected":
+        model.require_hazard("expected information")
+        is_usual = not (estimates.recipe.objective._code or estimates.batch.priors is not None)
+        if not is_usual or model.observation or model.process.remembers:
+            raise JaxrelError(
+                "The expected information is not known for this fit; use the observed."
+            )
     size = len(model.axes)
 
     def work(chunk: Chunk) -> np.ndarray:
@@ -48,8 +57,8 @@ def covariance(estimates: Estimates, information: str = "observed") -> np.ndarra
         else:
             matrix = np.asarray(estimates.problem.evaluate(chunk, chunk.all, points)[0].hessian)
         result = inverse(matrix, free)
-        if squares:
-            meat = chunk.run(_meat, (model,), chunk.all, points).reshape(size, size, -1)
+        if is_sandwich:
+            meat = chunk.run(_meat, (estimates.problem,), chunk.all, points).reshape(size, size, -1)
             spare = chunk.series.size - free.sum(axis=0)
             result = sandwiched(result, meat) * np.where(
                 spare > 0, chunk.series.size / spare, np.nan
@@ -88,12 +97,36 @@ def parameter_covariance(estimates: Estimates, information: str) -> np.ndarray:
     return sandwiched(jacobian, covariance(estimates, information))
 
 
+def effective_parameters(estimates: Estimates) -> np.ndarray:
+    """The free parameters; or with a penalty whose Hessian is P, the trace of (H + P)⁻¹H."""
+    objective = estimates.recipe.objective
+    if objective._is_likelihood or not objective._has_profile:
+        return estimates.free
+    problems = estimates.problem, Problem(estimates.model, Likelihood())
+
+    def work(chunk: Chunk) -> np.ndarray:
+        points, pins = estimates.optima.point[:, chunk.rows], estimates.pins[:, chunk.rows]
+        penalised, plain = (
+            np.asarray(p.evaluate(chunk, chunk.all, points)[0].hessian) for p in problems
+        )
+        # A parameter on an edge counts as one, as it does without a penalty.
+        on_edge = on_faces(estimates.model.axes, points, "bound", "limit") | (
+            estimates.optima.drift[:, chunk.rows] != 0
+        )
+        inside = np.einsum("ijs,jis->s", inverse(penalised, np.isnan(pins) & ~on_edge), plain)
+        return inside + (np.isnan(pins) & on_edge).sum(axis=0)
+
+    return estimates.each(work, repeats=0.2) + estimates.recipe.scans
+
+
 def _jacobian(model: ModelSpec, series: Series, point: Array) -> Array:
     return jax.jacfwd(lambda point: model.params_at(point, series))(point)
 
 
-def _meat(model: ModelSpec, series: Series, point: Array) -> Array:
-    gradients = jax.jacfwd(lambda point: scores(model.process_at(point, series)))(point)
+def _meat(problem: Problem, series: Series, point: Array) -> Array:
+    gradients = jax.jacfwd(
+        lambda point: problem.objective._scores(problem.model.process_at(point, series))
+    )(point)
     return (gradients[:, :, None] * gradients[:, None]).sum(axis=0)
 
 

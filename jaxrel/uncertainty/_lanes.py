@@ -130,7 +130,9 @@ class Lanes(NamedTuple):
 def may_be_zero(model: ModelSpec) -> np.ndarray:
     """Which of a typed formula's coordinates are of a parameter that may be 0, and is so at 0."""
     own = np.array([entry != model.multiplier for entry in model.layout.entries])
-    return np.append(np.zeros(int(bool(model.multiplier)), dtype=bool), model.layout.may_be_zero[own])
+    return np.append(
+        np.zeros(int(bool(model.multiplier)), dtype=bool), model.layout.may_be_zero[own]
+    )
 
 
 def _derivatives(

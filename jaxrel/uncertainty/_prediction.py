@@ -171,9 +171,11 @@ def log_rate_variance(estimates: Estimates) -> np.ndarray:
 
 def _next_gap(model: ModelSpec, series: Series, point: Array, gap: Array) -> Array:
     process = model.process_at(point, series)
-    now = process.now
-    later = now._replace(time=now.time + gap)
-    return jnp.stack([process.exposure(now, gap), process.log_hazard(later), process.mean_gap(now)])
+    now, bursts = process.now, observing(process).bursts(process)
+    log_hazard = process.log_hazard(now._replace(time=now.time + gap)) + jnp.log(bursts)
+    return jnp.stack(
+        [process.exposure(now, gap) * bursts, log_hazard, process.mean_gap(now) / bursts]
+    )
 
 
 def _next_count(model: ModelSpec, series: Series, point: Array, horizon: Array) -> Array:

@@ -137,14 +137,22 @@ def _count(process: Process, horizon: Array, normal: Array) -> Array:
 
 
 def _mission(process: Process, mission: Array, wait: Array) -> Array:
-    return _known(process, wait + mission, process.mission_exposure(wait, mission))
+    return _known(
+        process,
+        wait + mission,
+        process.mission_exposure(wait, mission) * observing(process).bursts(process),
+    )
 
 
 def _chance(process: Process, k: int, within: Array) -> Array:
     """The chance of at least k failures."""
     if k == 1:
-        return _known(process, within, -jnp.expm1(-process.exposure(process.now, within)))
-    return _known(process, within, process.chance_of_several(k, within))
+        return _known(
+            process,
+            within,
+            -jnp.expm1(-process.exposure(process.now, within) * observing(process).bursts(process)),
+        )
+    return _known(process, within, observing(process).chance_of_several(process, k, within))
 
 
 def _known(process: Process, wait: Array, value: Array) -> Array:

@@ -74,6 +74,7 @@ def simulate(
             np.zeros(1), np.zeros(size, int), np.full(size, float(end or 1.0))
         )
     spec = find_parametric(model, "simulated from parameters alone").bound_to(template)
+    spec.require_hazard("histories to simulate")
     values = spec.checked(params)
     try:
         points = np.array([np.broadcast_to(value, size) for value in values.values()])
@@ -107,9 +108,11 @@ def draw(
         return _drawn_counts(model, model.observation, points, template, random)
     streams = random.integers(2**63, size=len(template), dtype=np.uint64)
 
+    size = model.memory_size
+
     def work(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
         stop = chunk.series.end if timed else np.full(len(chunk.rows), np.finfo(float).max)
-        going, now = chunk.all, np.zeros((2, len(chunk.rows)))
+        going, now = chunk.all, np.zeros((2 + size, len(chunk.rows)))
         now[0] = template.start[chunk.rows]
         blocks: list[tuple[np.ndarray, np.ndarray]] = []
         while going.size:
@@ -120,9 +123,10 @@ def draw(
                 )
             # How many failures there will be shows only as they come.
             chunk = chunk._replace(optimised=chunk.optimised or len(going) * seen > _MANY)
-            state = np.vstack([now[:, going], stop[going]])
+            state = np.vstack([stop[going], now[:, going]])
             exposures = _exponentials(streams[rows], seen)
-            times = chunk.run(_advance, (model,), going, points[:, rows], state, exposures)
+            found = chunk.run(_advance, (model,), going, points[:, rows], state, exposures)
+            times, now[2:, going] = found[:_BLOCK], found[_BLOCK:]
             kept = (times <= stop[going]) & (seen + np.arange(_BLOCK)[:, None] < limit)
             blocks.append((np.broadcast_to(rows, times.shape)[kept], times[kept]))
             now[0, going], now[1, going] = times[-1], seen + _BLOCK
@@ -147,7 +151,8 @@ def _drawn_counts(
     random: np.random.Generator,
 ) -> FlatBatch:  # fmt: skip
     """For an observation that draws each interval's count itself."""
-    model.require(Kind(template.kind.min()))
+    if (template.kind != Kind.COUNTS).any():
+        raise JaxrelError(f"{model.name} describes counts, so give the intervals' ends as times=.")
     batch = dataclasses.replace(template, ahead=0 * template.ahead, weights=None).compact()
     counts, size = np.zeros(len(batch.times)), len(model.layout)
 
@@ -179,17 +184,23 @@ def wait_until(process: Process, since: HistoryState, exposure: Array) -> Array:
 def _advance(
     model: ModelSpec, series: Series, point: Array, state: Array, exposures: Array
 ) -> Array:
-    process = model.process_at(point, series)
+    """The next failures' times, and then the hazard's state after them.
 
-    def fail(now: tuple[Array, Array], exposure: Array) -> tuple[tuple[Array, Array], Array]:
-        time, seen = now
+    ``state`` is the end of the test, the time, the failures so far, and the hazard's state.
+    """
+    process, (stop, time, seen) = model.process_at(point, series), state[:3]
+
+    def fail(now: tuple[Array, ...], exposure: Array) -> tuple[tuple[Array, ...], Array]:
+        time, seen, memory = now
         # Past the end there is nothing to solve, and no exposure takes no iterations.
-        wait = wait_until(
-            process, HistoryState(time, seen, time), jnp.where(time <= state[2], exposure, 0.0)
-        )
-        return (time + wait, seen + 1), time + wait
+        exposure = jnp.where(time <= stop, exposure, 0.0)
+        wait = wait_until(process.remembering(memory), HistoryState(time, seen, time), exposure)
+        return (time + wait, seen + 1, process.memory_after(memory, wait)), time + wait
 
-    return jax.lax.scan(fail, (state[0], state[1]), exposures)[1]
+    memory = jnp.where(seen > 0, state[3:], process.memory(0.0))
+    first: tuple[Array, ...] = (time, seen, memory)
+    last, times = jax.lax.scan(fail, first, exposures)
+    return jnp.append(times, last[2])
 
 
 def _exponentials(streams: np.ndarray, first: int) -> np.ndarray:

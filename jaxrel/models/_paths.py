@@ -1,0 +1,101 @@
+"""Forecasts by simulation, for a hazard with a state.
+
+Each path is drawn by inverting the cumulative hazard, one failure at a time. The exponential variables
+are the same at any parameters, and each failure's are stratified over the paths (Latin hypercube
+sampling). No estimate here counts failures, since a count jumps as the parameters move. Each integrates
+the hazard along the path instead, and so is continuous and has a derivative that a profile can follow.
+Arrays have one entry for each path.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._graphs import without_derivatives
+from jaxrel._typing import Array, Scalar
+from jaxrel.models._next_failures import Ahead, moments_of, power_steps
+from jaxrel.models._process import HistoryState, Process, slope
+from jaxrel.solvers._roots import reach
+
+_PATHS = 509  # a prime, so that any stride runs through them all
+_MOST_FAILURES = 1000  # on one path, beyond twice those seen; past that, a forecast is unknown
+_WINDOW = 0.03  # an intensity is averaged over this share of the wait, either side of its end
+_SHARES = (np.arange(_PATHS) + 0.5) / _PATHS
+_EXPOSURES = np.log(_SHARES) / np.log(_SHARES).mean()
+_SHUFFLES = np.random.default_rng(0).integers(1, _PATHS, (2048, 2), dtype=np.int32)
+
+
+class _Paths(NamedTuple):
+    waited: Array
+    last: Array
+    memory: Array
+    is_going: Array
+
+
+def simulated(
+    process: Process, since: HistoryState, wait: Array, mission: Scalar, k: int = 1
+) -> tuple[Ahead, Array]:
+    """What lies ahead, and the chance of at least k failures within the wait."""
+    wait = jnp.maximum(wait, 1e-12 * process.series.end)
+    early, late = wait * (1 - _WINDOW), wait * (1 + _WINDOW)
+
+    def step(path: _Paths, count: Array, exposure: Array, share: Array) -> tuple[_Paths, Array]:
+        own = process.remembering(path.memory)
+        at = HistoryState(since.time + path.waited, since.seen + count, path.last)
+        gap, fails = _gap(own, at, exposure, late - path.waited, path.is_going)
+        left = jnp.maximum(wait - path.waited, 0.0)
+        opens = jnp.clip(early - path.waited, 0.0, gap)
+        start = opens + share * (gap - opens)  # of a mission, at a random time within the window
+        waits = jnp.stack([jnp.minimum(gap, left), left, opens, gap, start, start + mission])
+        met, whole, before, after, on_start, on_end = jnp.maximum(own.exposure(at, waits), 0.0)
+        strikes = -(gap - opens) * jnp.expm1(on_start - on_end)
+        terms = jnp.stack([met, -jnp.expm1(-whole), after - before, strikes])
+        memory = own.memory_after(path.memory, at.time + gap - path.last)
+        ahead = _Paths(path.waited + gap, at.time + gap, memory, fails)
+        ended = path._replace(is_going=fails)
+        moved = jax.tree.map(lambda new, old: jnp.where(fails, new, old), ahead, ended)
+        return moved, jnp.where(path.is_going, terms, 0.0)
+
+    def follow(state: tuple[Array, _Paths, Array]) -> tuple[Array, _Paths, Array]:
+        count, paths, sums = state
+        stride, shift = jnp.asarray(_SHUFFLES)[count.astype(jnp.int32) % len(_SHUFFLES)]
+        order = (stride * np.arange(_PATHS, dtype=np.int32) + shift) % _PATHS
+        paths, terms = jax.vmap(step, (0, None, 0, 0))(
+            paths, count, jnp.asarray(_EXPOSURES)[order], _SHARES
+        )
+        mean, chance, rise, strikes = terms.mean(axis=0)
+        own = jnp.stack([mean, rise, strikes, chance * (count + 1 == k)])
+        return count + 1, paths, sums + jnp.append(own, chance * power_steps(count + 1))
+
+    def goes_on(state: tuple[Array, _Paths, Array]) -> Array:
+        return state[1].is_going.any() & (state[0] < _MOST_FAILURES + 2 * process.series.failures)
+
+    first = _Paths(
+        jnp.zeros(()),
+        jnp.asarray(since.last, dtype=float),
+        process.memory(since.seen),
+        jnp.array(True),
+    )
+    paths = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (_PATHS, *leaf.shape)), first)
+    start: tuple[Array, _Paths, Array] = (jnp.zeros(()), paths, jnp.zeros(7))
+    _, paths, sums = jax.lax.while_loop(goes_on, follow, start)
+    mean, rise, strikes, chance, *powers = jnp.where(paths.is_going.any(), jnp.nan, sums)
+    exposure = -jnp.log1p(-jnp.minimum(strikes / (late - early), 1 - 1e-16))
+    return Ahead(moments_of(*powers)._replace(mean=mean), rise / (late - early), exposure), chance
+
+
+def _gap(
+    process: Process, at: HistoryState, exposure: Array, room: Array, wanted: Array
+) -> tuple[Array, Array]:
+    """The wait until the next failure, or all the ``room`` if none comes within it; and whether one does."""
+    fixed = without_derivatives(lambda wait: process.exposure(at, wait), room)
+    fails = wanted & (fixed(room) > exposure)
+    scale = jax.lax.stop_gradient(process.series.end / process.series.magnitude)
+    root = reach(fixed, jnp.where(fails, exposure, 0.0), scale, jax.lax.stop_gradient(room))
+    root = jnp.where(fails, jax.lax.stop_gradient(root), room)
+    # One step of Newton's method leaves the root where it is, and gives it its derivative.
+    value, hazard = slope(lambda wait: process.exposure(at, wait), root)
+    step = (value - jax.lax.stop_gradient(value)) / jnp.where(hazard > 0, hazard, 1.0)
+    return jnp.where(fails, root - step, room), fails
