@@ -157,6 +157,8 @@ def _lined_up(text: str) -> Rows | None:
         return None
     first = is_numbers.index(True)
     body = [line for line in lines[first:] if re.match(r"\s*[-+]?\.?\d", line)]
+    if not body:  # such as ",4", which is an empty cell and a number
+        return None
     widths = {len(line.split()) for line in body}
     above = [line for line in lines[:first] if line]
     has_legend = any(map(LEGEND.fullmatch, above))
