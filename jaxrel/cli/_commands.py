@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import itertools
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -95,14 +96,15 @@ def batch(arguments: Namespace) -> int:
     tally: collections.Counter[str] = collections.Counter()
 
     def checked(pieces: Iterable[Piece]) -> Iterator[Piece]:
-        seen: set[str] = set()
+        seen: set[str | tuple[str, ...]] = set()
         with progress("Fitting", None) as advance:
             for piece in pieces:
-                labels = next(iter(piece.values()))
+                keys = list(itertools.islice(piece.values(), len(arguments.by)))
+                labels = keys[0] if len(keys) == 1 else list(zip(*keys, strict=True))
                 if again := seen.intersection(labels):
                     raise DataError(
                         f"The rows of {min(again)!r} lie apart. A table that is read in parts must "
-                        f"be sorted by {arguments.by}, with each series in one file."
+                        f"be sorted by {' and '.join(arguments.by)}, with each series in one file."
                     )
                 seen.update(labels)
                 if arguments.model:
@@ -154,14 +156,22 @@ def _forecast_columns(series: Batch, cluster: object, arguments: Namespace) -> P
 
 
 def _fit_file(
-    file: str, by: str, options: ReadOptions, alone: bool, job: Job, cluster: object = None
+    file: str, by: list[str], options: ReadOptions, alone: bool, job: Job, cluster: object = None
 ) -> Iterator[Piece]:
     for series in stream(file, by, options, alone):
         columns = job(series, cluster)
-        yield {f"{by}_label" if by in columns else by: np.asarray(series.labels), **columns}
+        labels = np.array(np.asarray(series.labels).tolist(), dtype=object).reshape(-1, len(by))
+        keys: Piece = {}
+        for name, values in zip(by, labels.T, strict=True):
+            while name in columns or name in keys:
+                name += "_label"
+            keys[name] = values
+        yield keys | columns
 
 
-def _fit_whole_file(file: str, by: str, options: ReadOptions, alone: bool, job: Job) -> list[Piece]:
+def _fit_whole_file(
+    file: str, by: list[str], options: ReadOptions, alone: bool, job: Job
+) -> list[Piece]:
     return list(_fit_file(file, by, options, alone, job))
 
 

@@ -81,7 +81,13 @@ def parser() -> argparse.ArgumentParser:
     batch = command("batch", "fit or forecast each group of a long table")
     add = batch.add_argument
     add("data", metavar="FILE", help="a table, or a folder of Parquet files")
-    add("--by", required=True, metavar="COLUMN", help="the column that names each series")
+    add(
+        "--by",
+        required=True,
+        action="append",
+        metavar="COLUMN",
+        help="the column that names each series; may be repeated",
+    )
     add("--out", required=True, metavar="FILE", help="a .csv, .parquet or .json file")
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler to run on")
     _estimator(batch, or_forecast=True)

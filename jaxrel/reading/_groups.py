@@ -2,9 +2,11 @@
 
 import collections
 import unicodedata
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from jaxrel._errors import DataError
 from jaxrel.reading._cells import Several, parts
 from jaxrel.reading._names import words
 from jaxrel.reading._table import RawTable, is_blank
@@ -12,7 +14,47 @@ from jaxrel.reading._table import RawTable, is_blank
 _LISTS = {"labels", "tags", "keywords", "components", "versions", "assignees"}
 
 
-def groups_of(table: RawTable, places: list[int], is_export: bool) -> dict[str, np.ndarray]:
+def keys_of(by: str | Sequence[str]) -> list[str]:
+    if isinstance(by, set | frozenset):
+        raise DataError("Give by as a list: a set has no order for the parts of a label.")
+    keys = [by] if isinstance(by, str) or not isinstance(by, Iterable) else list(by)
+    if not keys:
+        raise DataError("by is empty. Give at least one column that names each series.")
+    return keys
+
+
+def key_columns(table: RawTable, keys: Sequence[str]) -> list[list[int]]:
+    """Each key's columns, as a tracker repeats a column for a bug with several values."""
+    places = [table.find_all(key) for key in keys]
+    for place, uses in collections.Counter(place for own in places for place in own).items():
+        if uses > 1:
+            raise DataError(f"Column {table.names[place]} is given more than once to group by.")
+    return places
+
+
+def crossed_groups(
+    table: RawTable, keys: Sequence[list[int]], is_export: bool
+) -> dict[str, np.ndarray] | dict[tuple[str, ...], np.ndarray]:
+    """The rows of each combination of labels that occurs. One key keeps its plain labels."""
+    import pandas
+
+    each = [_groups_of(table, places, is_export) for places in keys]
+    if len(each) == 1:
+        return each[0]
+    joined = pandas.DataFrame({"row": np.arange(len(table))})
+    for key, groups in enumerate(each):
+        codes = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups.values()])
+        members = pandas.DataFrame({"row": np.concatenate(list(groups.values())), key: codes})
+        joined = joined.merge(members, on="row")
+    labels, rows = [list(groups) for groups in each], joined["row"].to_numpy()
+    crossed = {
+        tuple(own[code] for own, code in zip(labels, codes, strict=True)): np.sort(rows[found])
+        for codes, found in joined.groupby(list(range(len(each)))).indices.items()
+    }
+    return dict(sorted(crossed.items(), key=lambda group: group[1][0]))
+
+
+def _groups_of(table: RawTable, places: list[int], is_export: bool) -> dict[str, np.ndarray]:
     """The positions of each label's rows, with the labels in order of appearance."""
     column = table.columns[places[0]]
     if len(places) == 1 and not is_export and not isinstance(column[0], Several):

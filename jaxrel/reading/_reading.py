@@ -12,7 +12,7 @@ from jaxrel.data._oddities import untold_gap, wild_gap
 from jaxrel.reading._conditions import Where
 from jaxrel.reading._filters import filtered, no_rows
 from jaxrel.reading._formats import load_table
-from jaxrel.reading._groups import groups_of
+from jaxrel.reading._groups import crossed_groups, key_columns, keys_of
 from jaxrel.reading._layouts import Reading, group_reader, interpret, is_export
 from jaxrel.reading._options import ReadOptions
 from jaxrel.reading._table import Ambiguity, RawTable
@@ -89,8 +89,11 @@ def reading_of(source: object, options: ReadOptions) -> Reading:
     return reading
 
 
-def read_many(source: object, by: str, **options: Any) -> Batch:
+def read_many(source: object, by: str | Sequence[str], **options: Any) -> Batch:
     r"""Read a long table as a batch, with one series for each value of the column ``by``.
+
+    With a list of several columns, there is a series for each combination that occurs, and its label
+    is a tuple. A list of one column is the same as its name.
 
     A bug with several values is in the group of each. The groups of a dated table all end at its
     last moment, unless ``end`` is given. The labels stay text. A group that is not valid keeps its place, and is fitted as
@@ -101,22 +104,27 @@ def read_many(source: object, by: str, **options: Any) -> Batch:
         >>> jr.read_many(io.StringIO("unit,gap\na,4\nb,1\na,9\n"), by="unit")
         <Batch: 2 series, 3 failures>
     """
-    chosen = ReadOptions(**options)
+    keys, chosen = keys_of(by), ReadOptions(**options)
     with naming(source):
-        table = load_table(source, [by, *chosen.wanted], chosen.sheet, chosen.encoding)
+        table = load_table(source, [*keys, *chosen.wanted], chosen.sheet, chosen.encoding)
         with _minding_encoding(table):
-            return grouped(filtered(table, chosen), by, chosen)
+            return grouped(filtered(table, chosen), keys, chosen)
 
 
-def grouped(table: RawTable, by: str, options: ReadOptions) -> Batch:
+def grouped(table: RawTable, keys: Sequence[str], options: ReadOptions) -> Batch:
     if not len(table):
         raise no_rows(table)
-    places = table.find_all(by)
-    rest = table.without(places)
+    places = key_columns(table, keys)
+    rest = table.without([place for own in places for place in own])
+    if not rest.names:
+        raise DataError(
+            f"No column is left for the failures, once the rows are grouped by {' and '.join(map(str, keys))}. "
+            "The table needs a column that names each series, and another of gaps, times, counts or dates."
+        )
     rest.notes, rest.left_out = [], []
     read_group = group_reader(rest, options)
-    histories: dict[str, object] = {}
-    for label, rows in groups_of(table, places, bool(is_export(rest, options))).items():
+    histories: dict[str | tuple[str, ...], object] = {}
+    for label, rows in crossed_groups(table, places, bool(is_export(rest, options))).items():
         try:
             histories[label] = read_group(rows)
         except DataError as error:

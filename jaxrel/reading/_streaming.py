@@ -1,7 +1,7 @@
 """Read a long table that is larger than memory, a batch of whole groups at a time."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from jaxrel.reading._dates import DAY, as_datetime, midnight
 from jaxrel.reading._export import export_of
 from jaxrel.reading._filters import filtered
 from jaxrel.reading._frames import from_frame
+from jaxrel.reading._groups import keys_of
 from jaxrel.reading._layouts import is_export
 from jaxrel.reading._options import ReadOptions
 from jaxrel.reading._reading import grouped, naming, read_many
@@ -31,14 +32,14 @@ def parts(source: str) -> list[str]:
     return files
 
 
-def with_shared_end(files: list[str], by: str, options: ReadOptions) -> ReadOptions:
+def with_shared_end(files: list[str], by: str | Sequence[str], options: ReadOptions) -> ReadOptions:
     """A dated table that is read in parts is read twice: first, for the moment at which all groups end."""
     if options.end is not None:
         return options
     lasts, cuts = [], []
     for file in files:
         with naming(file):
-            for table, is_whole in _tables(file, by):
+            for table, is_whole in _tables(file, keys_of(by)):
                 if (is_whole and len(files) == 1) or not (places := is_export(table, options)):
                     return options
                 export = export_of(filtered(table, options, is_part=True), options, places)
@@ -49,11 +50,14 @@ def with_shared_end(files: list[str], by: str, options: ReadOptions) -> ReadOpti
     return replace(options, end=as_datetime(min([max(lasts), *cuts]))) if lasts else options
 
 
-def stream(source: str, by: str, options: ReadOptions, alone: bool = True) -> Iterator[Batch]:
+def stream(
+    source: str, by: str | Sequence[str], options: ReadOptions, alone: bool = True
+) -> Iterator[Batch]:
     """In a table that is streamed, each group's rows must lie together.
 
     Unless it stands ``alone``, the file is one of a data set, and a filter may keep none of its rows.
     """
+    by = keys_of(by)
     if _blocks(source, by) is None:
         yield read_many(source, by, **vars(options))
         return
@@ -65,7 +69,7 @@ def stream(source: str, by: str, options: ReadOptions, alone: bool = True) -> It
                 yield grouped(kept, by, options)
 
 
-def _tables(source: str, by: str) -> Iterator[tuple[RawTable, bool]]:
+def _tables(source: str, by: Sequence[str]) -> Iterator[tuple[RawTable, bool]]:
     """Whole groups, a part of the file at a time; and whether that part is all of it."""
     import pyarrow
 
@@ -77,11 +81,12 @@ def _tables(source: str, by: str) -> Iterator[tuple[RawTable, bool]]:
             held = pyarrow.concat_tables([*([held] if held else []), pyarrow.table(block)])
             if len(held) > ROWS:
                 table = from_frame(held, row)
-                labels = table.columns[table.find(by)]
+                keys = [table.columns[table.find(key)] for key in by]
+                differs = np.any([labels != labels[-1] for labels in keys], axis=0)
                 # The rows of the last group, which may go on in the next block; 0 if it is the only one.
-                last_group = int(np.argmax(labels[::-1] != labels[-1]))
+                last_group = int(np.argmax(differs[::-1]))
                 if last_group:
-                    whole = len(labels) - last_group
+                    whole = len(table) - last_group
                     yield table.take(np.s_[:whole]), False
                     held, row = held.slice(whole), row + whole
     except pyarrow.ArrowException as error:
@@ -91,7 +96,7 @@ def _tables(source: str, by: str) -> Iterator[tuple[RawTable, bool]]:
     yield from_frame(held, row), row == 1
 
 
-def _blocks(source: str, by: str) -> Iterator[object] | None:
+def _blocks(source: str, by: Sequence[str]) -> Iterator[object] | None:
     import pyarrow.csv
     import pyarrow.parquet
 
@@ -112,5 +117,6 @@ def _blocks(source: str, by: str) -> Iterator[object] | None:
 
     if first.startswith(b"PAR1"):
         return parquet()
-    plain = by.encode() in first and b"," in first and b"{" not in first and b"<" not in first[:1]
+    is_named = all(key.encode() in first for key in by)
+    plain = is_named and b"," in first and b"{" not in first and b"<" not in first[:1]
     return text() if plain and Path(source).stat().st_size > LARGE else None
