@@ -1,8 +1,9 @@
 """Is reliability growing at all?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jaxrel._typing import Floats
 from jaxrel.data import _words as words
 from jaxrel.data._flat import Kind, kind_of
 from jaxrel.data._histories import FailureTimes, History, as_history
+from jaxrel.evaluation._fleets import Fleet, Label, is_fleet, members
 from jaxrel.evaluation._turns import fresh_burst, peak
 
 Verdict = Literal["growth", "decay", "none"]
@@ -20,11 +22,16 @@ _SENTENCES = {
     "none": "The data show no growth: the failure rate is not clearly changing",
     "decay": "The data show no growth: over the whole test, failures have become more frequent",
 }
+_SPLIT = "The failure rate has changed, but the two tests disagree on which way."
+_NO_SPREAD = 1e-7  # of the test's length: less is rounding error, as for one interval of counts
 
 
 @dataclass(frozen=True, eq=False)
 class Trend(Tabular):
     """Tests for a trend in the failure rate.
+
+    A fleet has only the verdict and the two tests. Its running figures are empty, and no peak or
+    burst is looked for.
 
     Attributes:
         verdict: Over the whole test: ``"growth"`` or ``"decay"`` if a test finds that and the
@@ -66,46 +73,123 @@ def is_falling(found: Trend) -> bool:
 
 
 @np.errstate(all="ignore")
-def trend(data: History, level: float = 0.95) -> Trend:
+def trend(data: History | Fleet[Label], level: float = 0.95) -> Trend:
     """Test whether failures are becoming rarer, at a confidence of ``level``.
+
+    For a fleet, which is a `Batch` or a sequence or mapping of histories, the tests are pooled. Each
+    unit may have its own rate and its own length of test.
 
     Examples:
         >>> print(jr.trend(jr.datasets.load("sys1")).verdict)
         growth
     """
     check_share("level", level)
-    times, found, handbook = as_history(data).times, data.cumulative, None
-    findings: dict[Verdict, str] = {}
-    if kind_of(data) == Kind.TIMES:
-        # A failure that ends the test is not a random point within it.
-        running = _laplace(np.cumsum(times) - times, found - 1, times, times**2 / 12)
-        inside = times[:-1] if len(times) and data.end == times[-1] else times
-        statistic = _laplace(inside.sum(), len(inside), data.end, data.end**2 / 12)
-        average = times / found
-        if len(inside) and inside[0] > 0:
-            from scipy.special import chdtr, chdtrc
+    if is_fleet(data):
+        return _of_fleet(members(data, "A pooled trend test"), level)
+    log = as_history(data)
+    running = _laplace(*_running_sums(log))
+    average = log.times / log.cumulative if log.counts is None else log.cumulative / log.times
+    tests = _tests([log], level)
+    turn, burst = peak(log, level), fresh_burst(log)
+    said = _sentence(log, tests.verdict, turn, burst, tests.evidence, tests.split)
+    return Trend(
+        tests.verdict,
+        tests.laplace,
+        tests.p_value,
+        running,
+        average,
+        tests.handbook,
+        turn,
+        burst,
+        said,
+    )
 
-            chi = float(2 * np.log(data.end / inside).sum())
-            below, above = chdtr(2 * len(inside), chi), chdtrc(2 * len(inside), chi)
-            handbook = chi, float(2 * min(below, above))
-            if handbook[1] <= 1 - level:
-                said = f"MIL-HDBK-189 test {chi:.1f}, {_p_words(handbook[1])}"
-                findings["growth" if above < below else "decay"] = said
+
+def _of_fleet(logs: Sequence[History], level: float) -> Trend:
+    tests = _tests(logs, level)
+    if not any(log.failures for log in logs):
+        said = "There has been no failure in any series."
+    elif tests.split:
+        said = _SPLIT
     else:
-        widths = np.diff(times, prepend=0.0)
-        exact = 0 if data.exact is None else data.exact * times
-        total = np.cumsum(data.counts * (times - widths / 2) + exact)
-        lost = np.cumsum(widths**3) / times / 12 if data.exact is None else 0.0  # by grouping
-        running = _laplace(total, found, times, times**2 / 12 - lost)
-        statistic, average = running[-1], found / times
-    p_value = 2 * NormalDist().cdf(-abs(float(statistic)))
-    evidence = _laplace_words(float(statistic), p_value)
+        said = f"{_SENTENCES[tests.verdict]} ({tests.evidence}, pooled over {len(logs):,} series)."
+    absent = np.zeros(0)
+    return Trend(
+        tests.verdict, tests.laplace, tests.p_value, absent, absent, tests.handbook, _words=said
+    )
+
+
+class _Tests(NamedTuple):
+    verdict: Verdict
+    laplace: float
+    p_value: float
+    handbook: tuple[float, float] | None
+    evidence: str
+    split: bool  # whether the two tests found opposite trends
+
+
+def _tests(logs: Sequence[History], level: float) -> _Tests:
+    """Both tests add up over independent units, and one history is a fleet of one."""
+    findings: dict[Verdict, str] = {}
+    handbook = None
+    if (pooled := _chi_squared(logs)) is not None:
+        from scipy.special import chdtr, chdtrc
+
+        chi, freedom = pooled
+        below, above = chdtr(freedom, chi), chdtrc(freedom, chi)
+        handbook = chi, float(2 * min(below, above))
+        if handbook[1] <= 1 - level:
+            said = f"MIL-HDBK-189 test {chi:.1f}, {_p_words(handbook[1])}"
+            findings["growth" if above < below else "decay"] = said
+    excess, variance = np.sum([_laplace_terms(log) for log in logs], axis=0)
+    statistic = float(excess / np.sqrt(variance)) if variance else 0.0
+    p_value = 2 * NormalDist().cdf(-abs(statistic))
+    evidence = _laplace_words(statistic, p_value)
     if p_value <= 1 - level:
         findings["growth" if statistic < 0 else "decay"] = evidence
     verdict: Verdict = next(iter(findings)) if len(findings) == 1 else "none"
-    turn, burst = peak(data, level), fresh_burst(data)
-    said = _sentence(data, verdict, turn, burst, findings.get(verdict, evidence), len(findings) > 1)
-    return Trend(verdict, float(statistic), p_value, running, average, handbook, turn, burst, said)
+    return _Tests(
+        verdict, statistic, p_value, handbook, findings.get(verdict, evidence), len(findings) > 1
+    )
+
+
+def _inside(log: History) -> Floats:
+    """A failure that ends the test is not a random point within it."""
+    return log.times[:-1] if len(log) and log.end == log.times[-1] else log.times
+
+
+def _chi_squared(logs: Sequence[History]) -> tuple[float, int] | None:
+    """MIL-HDBK-189's statistic and its degrees of freedom. It needs every failure's time, above 0."""
+    if any(kind_of(log) != Kind.TIMES for log in logs):
+        return None
+    ratios = np.concatenate([log.end / _inside(log) for log in logs])
+    if not len(ratios) or any(0 in _inside(log)[:1] for log in logs):
+        return None
+    return float(2 * np.log(ratios).sum()), 2 * len(ratios)
+
+
+def _running_sums(log: History) -> tuple[Floats, Floats, Floats, Floats]:
+    """After each observation: the sum of the failures' times, their number, the time, and one's variance."""
+    times, found = log.times, log.cumulative
+    if log.counts is None:
+        return np.cumsum(times) - times, found - 1, times, times**2 / 12
+    widths = np.diff(times, prepend=0.0)
+    exact = 0 if log.exact is None else log.exact * times
+    total = np.cumsum(log.counts * (times - widths / 2) + exact)
+    lost = np.cumsum(widths**3) / times / 12 if log.exact is None else 0.0  # by grouping
+    return total, found, times, times**2 / 12 - lost
+
+
+def _laplace_terms(log: History) -> tuple[float, float]:
+    """By how much the failures' times add up to more than a steady rate's would, and its variance."""
+    if log.counts is None:
+        inside = _inside(log)
+        total, count, end, variance = inside.sum(), len(inside), log.end, log.end**2 / 12
+    else:
+        total, count, end, variance = (sums[-1] for sums in _running_sums(log))
+    if not np.sqrt(count * variance) > _NO_SPREAD * end:
+        return 0.0, 0.0
+    return total - count * end / 2, count * variance
 
 
 def _sentence(
@@ -129,7 +213,7 @@ def _sentence(
         when = words.when(data, turn)
         return f"{start} failure rate peaked at about {when}, and has fallen since."
     if split:
-        return "The failure rate has changed, but the two tests disagree on which way."
+        return _SPLIT
     return f"{_SENTENCES[verdict]} ({evidence})."
 
 
@@ -141,11 +225,9 @@ def _p_words(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {number(p_value, 2)}"
 
 
-def _laplace(
-    total: Floats, count: Floats | int, end: Floats | float, variance: Floats | float
-) -> Floats:
+def _laplace(total: Floats, count: Floats, end: Floats, variance: Floats) -> Floats:
     spread = np.sqrt(count * variance)
-    return np.where(spread > 1e-7 * end, (total - count * end / 2) / spread, 0.0)
+    return np.where(spread > _NO_SPREAD * end, (total - count * end / 2) / spread, 0.0)
 
 
 def has_finite_faults(data: FailureTimes) -> bool:
