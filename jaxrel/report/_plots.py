@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from jaxrel._errors import JaxrelError, check_choice
+from jaxrel._errors import JaxrelError, check_choice, check_share
 from jaxrel.data import _words as words
 from jaxrel.data._axes import DATA, FIT, GUIDE, axes, clock, finish, plain, thinned, time_label
-from jaxrel.data._histories import History, history_at
+from jaxrel.data._histories import History, as_history, history_at
 from jaxrel.evaluation import _trend
 from jaxrel.evaluation._backtest import Backtest
 from jaxrel.evaluation._crow_amsaa import units_of
 from jaxrel.evaluation._curves import against_uniform
+from jaxrel.evaluation._fleets import Fleet, Label, is_fleet, members
+from jaxrel.evaluation._mean_cumulative import mean_cumulative
 from jaxrel.nonparametric._regression import RegressionFit
 from jaxrel.results._fit import Fit, estimates_of, has_intervals, is_single
 from jaxrel.results._joint import JointFit
@@ -23,17 +25,49 @@ from jaxrel.uncertainty._methods import normal_score
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_UNITS = 50  # more faint lines would hide the mean
+
 
 def failures(
-    fit: Fit, horizon: float | None = None, level: float = 0.95, ax: Axes | None = None
+    fit: Fit | Fleet[Label],
+    horizon: float | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
 ) -> Axes:
     """Cumulative failures with the fit, and the forecast with its prediction band.
+
+    Given a fleet in place of a fit, it draws the mean failures per unit by Nelson's estimator, with
+    Lawless and Nadeau's confidence band, over the failures of up to 50 of the units.
 
     Examples:
         >>> fit = jr.fit("goel-okumoto", jr.datasets.load("ntds"))
         >>> ax = jr.plot.failures(fit)
     """
-    return fit.plot(horizon, level, ax)
+    if not is_fleet(fit):
+        return cast(Fit, fit).plot(horizon, level, ax)
+    if horizon is not None:
+        raise JaxrelError("A fleet's mean is drawn without a model, so it takes no horizon.")
+    check_share("level", level)
+    return _fleet_failures(members(fit, "A fleet's plot", late=True), level, axes(ax))
+
+
+def _fleet_failures(logs: Sequence[History], level: float, ax: Axes) -> Axes:
+    drawn = np.linspace(0, len(logs) - 1, min(len(logs), _MOST_UNITS)).round().astype(int)
+    named = "each unit" if len(drawn) == len(logs) else f"{len(drawn)} of {len(logs):,} units"
+    for row in drawn:
+        log, shown = logs[row], thinned(len(logs[row]))
+        times = np.concatenate([[log.start], log.times[shown], [log.end]])
+        seen = np.concatenate([[0], log.cumulative[shown], [log.failures]])
+        ax.step(
+            times, seen, where="post", color=GUIDE, alpha=0.5, lw=0.7, label=None if row else named
+        )
+    ages, mean, stderr = mean_cumulative(logs)
+    ax.step(ages, mean, where="post", color=FIT, lw=2, label="mean")
+    if len(logs) > 1:  # the band comes from how the units differ
+        reach, label = normal_score(level) * stderr, f"{level:.0%} band"
+        low, high = np.maximum(mean - reach, 0), mean + reach
+        ax.fill_between(ages, low, high, step="post", color=FIT, alpha=0.18, lw=0, label=label)
+    return finish(ax, next((log.unit for log in logs if log.unit), "time"), "failures per unit")
 
 
 def intensity(
@@ -63,7 +97,7 @@ def trend(data: History, level: float = 0.95, ax: Axes | None = None) -> Axes:
     Examples:
         >>> ax = jr.plot.trend(jr.datasets.load("ntds"))
     """
-    ax, limit = axes(ax), normal_score(level)
+    data, ax, limit = as_history(data), axes(ax), normal_score(level)
     ax.axhspan(-limit, limit, color=GUIDE, alpha=0.2, lw=0, label="no clear trend")
     shown, running = thinned(len(data)), _trend.trend(data, level).running_laplace
     ax.plot(clock(data, data.times[shown]), running[shown], color=FIT)
