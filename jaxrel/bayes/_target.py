@@ -86,7 +86,7 @@ def by_entry(model: ModelSpec, given: Mapping[str, Prior] | None) -> dict[str, P
 
 
 def completed(
-    model: ModelSpec, given: Mapping[str, Prior], batch: FlatBatch
+    model: ModelSpec, given: Mapping[str, Prior], batch: FlatBatch, estimates: np.ndarray
 ) -> list[dict[str, Prior]]:
     """Each series' priors by entry: those given, once checked, and weak ones for the rest."""
     for name, prior in given.items():
@@ -101,8 +101,11 @@ def completed(
             )
     ends, failures = np.where(batch.end > 0, batch.end, 1.0), np.maximum(batch.failures, 1)
     return [
-        {name: given.get(name) or _weak(model, name, end, found) for name in model.layout.entries}
-        for end, found in zip(ends, failures, strict=True)
+        {
+            name: given.get(name) or _about(model, name, best) or _weak(model, name, end, found)
+            for name, best in zip(model.layout.entries, own, strict=True)
+        }
+        for end, found, own in zip(ends, failures, estimates.T, strict=True)
     ]
 
 
@@ -120,6 +123,16 @@ def settings_of(model: ModelSpec, priors: Mapping[str, Prior], failures: int) ->
 def _domain(model: ModelSpec, name: str) -> tuple[float, float]:
     domain = model.layout.domains[name]
     return model.layout.scales[name].least, 1.0 if isinstance(domain, Fraction) else np.inf
+
+
+def _about(model: ModelSpec, name: str, estimate: float) -> Prior | None:
+    """Where nothing shows a parameter's scale, a very wide prior about its estimate; and else None."""
+    scale = model.layout.scales[name]
+    if model.can_be_probed or scale.most == 1 or scale.is_total or not np.isfinite(estimate):
+        return None
+    if scale.least < 0:
+        return Normal(estimate, 10 * max(abs(estimate), 1.0))
+    return LogNormal(float(np.log(estimate)), 3.0) if estimate > 0 else None
 
 
 def _weak(model: ModelSpec, name: str, end: np.float64, failures: int) -> Prior:

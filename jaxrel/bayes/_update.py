@@ -46,9 +46,9 @@ def updated(model: ModelSpec, batch: FlatBatch, given: Mapping[str, Prior] | Non
         raise ModelError(f"{model.name} has a likelihood with jumps, and takes no prior.")
     model = suited(bound(model, batch), batch)
     given = by_entry(model, given)
-    priors = completed(model, given, batch)
     estimates = estimate_batch(recipe_for(model, len(batch)), batch)
     model, batch = estimates.recipe.model, estimates.batch
+    priors = completed(model, given, batch, estimates.optima.params)
     target = Target(model, tuple(map(type, priors[0].values())))
     settings = np.stack(
         [settings_of(model, own, n) for own, n in zip(priors, batch.failures, strict=True)], axis=-1

@@ -31,7 +31,7 @@ from jaxrel.estimation._limits import (
 )
 from jaxrel.estimation._request import pins_for
 from jaxrel.estimation._status_rules import judge_joint
-from jaxrel.models._domains import LINE, Axis, in_units
+from jaxrel.models._domains import LINE, Axis, in_units, without_units
 from jaxrel.models._effort import check_columns
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._likelihood import Likelihood
@@ -223,9 +223,25 @@ class JointProblem:
         """The joint optimum, as a batch of one."""
         guesses = [self.model.layout.scales[name].starts for name in self.shared]
         shared = [[options[k % len(options)] for options in guesses] for k in range(3)]
+        if self.model.is_plain_formula and self.shared:  # its parameters may be far from 1
+            shared += self._of_separate_fits()
         starts = [[*own, *self._first_regression(own)] for own in shared]
         found = self.minimize(np.unique(starts, axis=0).T)
         return take(found, np.argsort(found.value + 1e-5 * ~found.stationary)[:1])
+
+    @np.errstate(all="ignore")
+    def _of_separate_fits(self) -> list[list[float]]:
+        """The shared coordinates at the median of each series' own estimates, if that is finite."""
+        alone = estimate_as_given(Recipe(self.model, Likelihood(), {}), self.batch)
+        layout, period, start = self.model.layout, self.model.period(self._reference.end), []
+        for name in self.shared:
+            values = alone.optima.params[layout.row(name)]
+            values = values[layout.scales[name].contains(values)]
+            if not values.size:
+                return []
+            unit_free = without_units(layout.domains[name], np.median(values), np.asarray(period))
+            start.append(float(layout.scales[name].coordinate(unit_free, self._reference)))
+        return [start] if np.isfinite(start).all() else []
 
     def _first_regression(self, shared: list[float]) -> np.ndarray:
         design, logs = self.coupling.design, np.log(1.3 * self.batch.failures + 1)

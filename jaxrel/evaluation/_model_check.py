@@ -8,18 +8,20 @@ import numpy as np
 from jaxrel._errors import JaxrelError, check_whole
 from jaxrel._status import Status
 from jaxrel._text import Table, number
-from jaxrel.catalogue._names import find_parametric
+from jaxrel.catalogue._names import find_estimable
+from jaxrel.data._flat import Kind
 from jaxrel.data._histories import Batch, FailureTimes, flat_of_many
 from jaxrel.datasets import load
 from jaxrel.estimation._driver import estimate_batch
 from jaxrel.estimation._request import recipe_for
 from jaxrel.models._model import Model, ModelSpec
-from jaxrel.models._shortcuts import suited, units_in_words
+from jaxrel.models._shortcuts import suited, units_in_words, validated
 from jaxrel.models._validation import derivative_errors
-from jaxrel.results._fit import Fit
+from jaxrel.results._fit import Fit, estimates_of
 from jaxrel.uncertainty._simulation import simulate
 
 _LOGS = ("sys1", "ss3", "sys2", "ss1a", "sys27", "sys6", "ss1c", "sys40", "sys3", "ss4")
+_INTERVALS = 50  # of a simulated log, for a model of counts alone
 _DERIVATIVES = 1e-4  # the relative error that central differences should stay within
 
 
@@ -71,11 +73,9 @@ def check_model(
         >>> check = jr.check_model("poisson", {"rate": 2.0}, end=50)  # doctest: +ELLIPSIS
         poisson...
     """
-    spec = find_parametric(model, "checked by simulation")
-    spec = suited(
-        spec,
-        flat_of_many([load(name) for name in _LOGS] if end is None else [FailureTimes([], end)]),
-    )
+    spec = validated(find_estimable(model, "checked by simulation"), ())
+    logs = _real_logs(spec) if end is None else Batch([FailureTimes([], end)])
+    spec = suited(spec, flat_of_many(logs))
     if (params is None) != (end is None):
         raise JaxrelError("Give params= and end= together, as their units must agree.")
     check_whole("replicates", replicates)
@@ -84,11 +84,25 @@ def check_model(
     worst = max(errors.values())
     if worst < _DERIVATIVES:
         notes.append("Its derivatives agree with finite differences.")
-    truth, end = (dict(params), end) if params is not None else _typical(spec)
+    truth: dict[str, float] = {}
+    if not spec.process.has_hazard:
+        notes.append("It is a sum of terms, from which no logs can be simulated to try it on.")
+    elif params is None:
+        truth, end = _typical(spec)
+    else:
+        truth = {entry: float(value) for entry, value in spec.checked(params).items()}
     medians: dict[str, float] = {}
     coverage: dict[str, float] = {}
     if truth:
-        logs = simulate(spec.public, truth, end=end, size=replicates, seed=seed)
+        times = None if spec.takes(Kind.TIMES) else np.linspace(0, end or 1.0, _INTERVALS + 1)[1:]
+        logs = simulate(
+            spec.public,
+            truth,
+            end=end if times is None else None,
+            times=times,
+            size=replicates,
+            seed=seed,
+        )
         fits = _fits(spec, logs)
         medians, coverage = _recovery(fits, truth)
         sound = sum(status.ok for status in fits.status)
@@ -98,13 +112,19 @@ def check_model(
             f"median, {sound} gave a sound fit."
         )
         problems += _problems_of_fits(coverage, sound, short, replicates)
-    elif not spec.redundant:
+    elif spec.process.has_hazard and not spec.redundant:
         problems.append(
             "It has no finite optimum on the logs tried. Give params= and end= to simulate from."
         )
     rows = [
-        [name, unit, truth.get(name), medians.get(name), _percent(coverage.get(name, np.nan))]
-        for name, unit in units.items()
+        [
+            entry,
+            units[name],
+            truth.get(entry),
+            medians.get(entry),
+            _percent(coverage.get(entry, np.nan)),
+        ]
+        for entry, name in spec.layout.owners.items()
     ]
     header = ["parameter", "unit", "true", "median fit", "95% interval held"]
     table = Table(spec.name, header, rows, notes + (problems or ["No problem was found."]), 2)
@@ -114,17 +134,24 @@ def check_model(
     )
 
 
+def _real_logs(spec: ModelSpec) -> Batch:
+    names = _LOGS if spec.takes(Kind.TIMES) else [f"{name}-daily" for name in _LOGS]
+    return Batch([load(name) for name in names])
+
+
 def _fits(spec: ModelSpec, logs: Batch, fixed: Mapping[str, float] | None = None) -> Fit:
     return Fit(estimate_batch(recipe_for(spec, len(logs), fixed=fixed), flat_of_many(logs)))
 
 
 def _typical(spec: ModelSpec) -> tuple[dict[str, float], float | None]:
     """Estimates on a real log, inside their ranges if any log gives that, and the log's length."""
-    fits = list(_fits(spec, Batch([load(name) for name in _LOGS])))
+    fits = list(_fits(spec, _real_logs(spec)))
     for status in (Status.CONVERGED, Status.AT_BOUND):
         for fit in fits:
             if fit.status == status:
-                params = {name: float(value) for name, value in fit.params.items()}
+                params = {
+                    name: float(value) for name, value in spec.checked(fit.params, False).items()
+                }
                 if spec.fault_count:
                     params[spec.fault_count] = float(np.ceil(params[spec.fault_count]))
                 return params, fit.data.end
@@ -135,11 +162,19 @@ def _recovery(fits: Fit, truth: Mapping[str, float]) -> tuple[dict[str, float], 
     sound = np.flatnonzero([status.ok for status in fits.status])
     if not len(sound):
         return {}, {}
-    fits = fits[sound]
-    medians = {name: float(np.median(values)) for name, values in fits.params.items()}
+    fits, layout = fits[sound], estimates_of(fits).model.layout
+    medians = dict(
+        zip(
+            layout.entries,
+            np.median(estimates_of(fits).optima.params, axis=1).tolist(),
+            strict=True,
+        )
+    )
+    limits = fits.confint()
+    low, high = (layout.by_entry({name: limits[name][k] for name in limits}, "") for k in (0, 1))
     coverage = {
-        name: float(np.mean((low <= truth[name]) & (truth[name] <= high)))
-        for name, (low, high) in fits.confint().items()
+        name: float(np.mean((low[name] <= value) & (value <= high[name])))
+        for name, value in truth.items()
     }
     return medians, coverage
 
@@ -147,6 +182,8 @@ def _recovery(fits: Fit, truth: Mapping[str, float]) -> tuple[dict[str, float], 
 def _multiplier_note(spec: ModelSpec) -> str:
     if spec.multiplier:
         return f"{spec.multiplier} sets the overall level, so the search is spared one dimension."
+    if not spec.can_be_probed:
+        return "It is not searched for a parameter that multiplies it."
     return "No parameter multiplies the whole formula."
 
 
@@ -157,7 +194,7 @@ def _problems_of_formula(spec: ModelSpec, errors: Mapping[str, float]) -> list[s
         for name, error in errors.items()
         if not error < _DERIVATIVES
     ]
-    if not spec.has_units:
+    if not (spec.has_units or spec.layout.has_arrays or not spec.has_likelihood):
         problems.append(
             "No choice of units makes it mean the same in hours and in days, so its fit depends "
             "on the unit of time. That is as it should be if a time is written into it."

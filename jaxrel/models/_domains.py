@@ -104,6 +104,13 @@ def in_units(domain: Domain, value: Scalar, period: Array) -> Array:
     return value * period ** POWERS[domain.unit] if domain.unit else cast(Array, value)
 
 
+def without_units(domain: Domain, value: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """The inverse of `in_units`, on the host."""
+    if domain.unit == "log time":
+        return value - np.log(period)
+    return np.asarray(value / in_units(domain, 1.0, period))
+
+
 @dataclass(frozen=True)
 class Positive(Domain):
     """A number above 0.

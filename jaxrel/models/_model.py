@@ -25,7 +25,17 @@ from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._series import Series
 from jaxrel.models._charts import Chart
 from jaxrel.models._dimensions import Dimension
-from jaxrel.models._domains import LOG, Axis, Domain, Faults, MeanFaults, Scale, in_units, scale_of
+from jaxrel.models._domains import (
+    LOG,
+    Axis,
+    Domain,
+    Faults,
+    MeanFaults,
+    Scale,
+    in_units,
+    scale_of,
+    without_units,
+)
 from jaxrel.models._layout import Layout
 from jaxrel.models._observation import Observation
 from jaxrel.models._process import Process
@@ -238,6 +248,11 @@ class ModelSpec:
         """A user's own loss has none."""
         return self.process.has_hazard or self.objective is None
 
+    @property
+    def can_be_probed(self) -> bool:
+        """Whether trying its formula can show how each parameter scales with time and with the failures."""
+        return self.process.has_hazard and not self.layout.has_arrays
+
     def require_hazard(self, what: str) -> None:
         if not self.process.has_hazard:
             raise ModelError(
@@ -298,9 +313,7 @@ class ModelSpec:
         if dimension := self.dimensions.get(name):
             per_period = dimension.scaled(value, {}, -np.log(period))
             return np.asarray(per_period / series.magnitude**dimension.count)
-        if domain.unit == "log time":
-            return value - np.log(period)
-        return np.asarray(value / in_units(domain, 1.0, period))
+        return without_units(domain, value, period)
 
     @functools.cached_property
     def natural(self) -> Self:

@@ -62,7 +62,7 @@ class Rows:
 
         at_stop = from_zero(self.stop)
         masses = at_stop - from_zero(self.start)
-        falls = masses < -1e-12 * jnp.abs(at_stop)
+        falls = masses < -1e-8 * jnp.abs(at_stop)
         if self._are_gaps:
             events = slope(mean, jnp.where(self.failed, self.stop * (1 - 1e-14), self.end))[1]
             logs = jnp.log(jnp.where(self.failed, events, 1.0))

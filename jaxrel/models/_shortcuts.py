@@ -101,7 +101,7 @@ def validated(model: ModelSpec, covariates: tuple[str, ...] | None = None) -> Mo
     digest = "checked" if model.is_builtin else digest_of(given)
     known = vars(model).get("validated")
     if known is None or known.cache_key != f"{given.cache_key} {digest}":
-        examiner = Examiner(given, given.multiplier) if _is_probed(given) else None
+        examiner = Examiner(given, given.multiplier) if given.can_be_probed else None
         found = (examiner.at_first() if examiner else _unprobed(given))._asdict()
         known = given.variant(digest, is_plain_formula=True, declared=(model.multiplier,), **found)
         vars(known).update(public=model.public, examiner=examiner)
@@ -112,10 +112,6 @@ def validated(model: ModelSpec, covariates: tuple[str, ...] | None = None) -> Mo
 def bound(model: ModelSpec, batch: FlatBatch) -> ModelSpec:
     """The model for this batch's columns, checked."""
     return validated(model.bound_to(batch), batch.covariate_names)
-
-
-def _is_probed(model: ModelSpec) -> bool:
-    return model.process.has_hazard and not model.layout.has_arrays
 
 
 def _unprobed(model: ModelSpec) -> Shortcuts:
@@ -143,7 +139,7 @@ def suited_within(model: ModelSpec, extent: Extent) -> ModelSpec:
         return model
     if model.formula is not model:
         return model.with_formula(suited_within(model.formula, extent))
-    if not _is_probed(model):
+    if not model.can_be_probed:
         return model
     if "examiner" not in vars(model):  # as after pickling
         vars(model)["examiner"] = Examiner(model, model.declared[0])

@@ -49,7 +49,8 @@ class Terms(Process):
     def curve(cls, model: Formula, params: Params, t: Array, seen: Array, period: Array) -> Array:
         """The terms of some made-up gaps, and then of as many made-up counts."""
         trials = trial_series(cast(TermsModel, model), len(t) // 2, period, padding=0)
-        return jnp.concatenate([cls(model, params, series).terms() for series in trials])
+        terms = jnp.concatenate([cls(model, params, series).terms() for series in trials])
+        return jnp.pad(terms, (0, len(t) % 2))
 
     def terms(self) -> Array:
         """With 0 for padding."""
