@@ -36,7 +36,7 @@ def batches_like_single_fits(model, good, hopeless):
 
 
 def has_exact_derivatives(fit):
-    problem = Problem(fit._estimates.model, fit._estimates.recipe.loss, concentrated=True)
+    problem = Problem(fit._estimates.model, fit._estimates.recipe.objective, concentrated=True)
     point = 0.9 * fit._estimates.optima.point[1:]
     steps = 1e-5 * np.eye(len(point))
     points = np.hstack([point, point + steps, point - steps])

@@ -124,10 +124,8 @@ class Remembering(Renewing):
         end, name = self.series.end, self.model.fault_count
         if name:
             return self.arguments[name] - self.series.failures
-        to_come = self.count(self.now, _FOR_EVER * end).mean
-        if (
-            not self.model.is_builtin
-        ):  # a hazard that has not died away yet may do so after more failures
-            return to_come
+        if not self.model.is_builtin:  # a hazard that lasts now may die away after more failures
+            return self.count(self.now, _FOR_EVER * end).mean
         far, farther = (self.exposure(self.now, end * factor) for factor in (1e15, _FOR_EVER))
-        return jnp.where(farther < far * (1 + 1e-6), to_come, jnp.inf)
+        dies_away = farther < far * (1 + 1e-6)
+        return jnp.where(dies_away, self.count(self.now, dies_away * _FOR_EVER * end).mean, jnp.inf)

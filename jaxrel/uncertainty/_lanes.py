@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -75,12 +76,12 @@ class Lanes(NamedTuple):
         arguments = self.arguments
         if self.quantity.is_rate:
             arguments = np.maximum(arguments, margin**3 * self.chunk.series.end[self.which])
-        model = self.estimates.model
+        model, chunk = self.estimates.model, self.chunk
+        if self.quantity.is_simulated(model):  # one series' paths fill the vector units
+            chunk = chunk._replace(optimised=True, lanes=1)
 
         def at(points: np.ndarray) -> np.ndarray:
-            return self.chunk.run(
-                _derivatives, (model, self.quantity), self.which, points, arguments
-            )
+            return chunk.run(_derivatives, (model, self.quantity), self.which, points, arguments)
 
         found = at(points)
         if self.quantity.kind == "faults" and model.is_plain_formula:
@@ -144,6 +145,10 @@ def _derivatives(
         process = model.process_at(point[:size], for_dimension(series, point.size))
         return quantity(process, [*arguments, *point[size:]]), None
 
+    if quantity.is_simulated(model):
+        # Paths enter and leave a wait as the parameters move, which no second derivative sees.
+        gradient, found = jax.jacfwd(lambda point: (value(point)[0],) * 2, has_aux=True)(point)
+        return pack(Derivatives(found, gradient, jnp.zeros((point.size, point.size))))
     return pack(differentiate(value, jnp.asarray(point))[0])
 
 

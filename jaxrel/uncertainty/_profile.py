@@ -41,7 +41,7 @@ def profile_curve(
         lanes = Lanes.of(estimates, quantity, chunk, arguments, copies=len(scores))
         score = np.repeat(scores, len(lanes.which) // len(scores))
         region = JointRegion(lanes, score, coupling) if coupling else Region(lanes, score)
-        ends = maximize(region.place, region.first(), region.box)
+        ends = region.extremes(np.arange(len(score)), region.first())
         if quantity.kind == "wait":
             _leave_never(region, ends)
         is_rugged = not (estimates.model.unimodal or coupling)
@@ -96,9 +96,7 @@ def _leave_never(region: Region, ends: ProfilePoint) -> None:
         return ProfilePoint(points, excess._replace(value=excess.value + 0.02), linear)
 
     corners = maximize(along, along(np.arange(len(owner)), region.start[:, owner]), box).point
-    found = maximize(
-        lambda some, points: region.place(owner[some], points), region.place(owner, corners), box
-    )
+    found = region.extremes(owner, region.place(owner, corners))
     goals = np.nan_to_num(found.goal.value, nan=-np.inf).reshape(-1, len(stuck))
     better = goals.max(axis=0) > -SPAN
     best = goals.argmax(axis=0) * len(stuck) + np.arange(len(stuck))
@@ -122,7 +120,7 @@ def _search_from_nearer(region: Region, ends: ProfilePoint) -> None:
         return
     found = region.place(far, np.asarray(nearer.point)[:, inside])
     for limits in take((box, region.box), far):
-        found = maximize(lambda some, points: region.place(far[some], points), found, limits)
+        found = region.extremes(far, found, limits)
     better = found.goal.value > ends.goal.value[far]
     put(ends, far[better], take(found, better))
 
@@ -134,9 +132,7 @@ def _search_from(region: Region, ends: ProfilePoint, lanes: np.ndarray, points: 
     first = region.place(lanes, points)
     inside = np.flatnonzero(first.excess.value <= 1e-7)
     lanes, first = take((lanes, first), inside)
-    found = maximize(
-        lambda some, moved: region.place(lanes[some], moved), first, take(region.box, lanes)
-    )
+    found = region.extremes(lanes, first)
     order = np.argsort(found.goal.value)  # so that each lane's best is put last
     better = order[found.goal.value[order] > ends.goal.value[lanes[order]]]
     put(ends, lanes[better], take(found, better))

@@ -7,7 +7,7 @@ log, and gets its derivative from one secant step at the root.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -52,6 +52,9 @@ class Quantity:
     @property
     def is_forecast(self) -> bool:
         return self.kind not in ("parameter", "function")
+
+    def is_simulated(self, model: ModelSpec) -> bool:
+        return self.is_forecast and model.process.remembers
 
     def __call__(self, process: Process, arguments: Sequence[Array]) -> Array:
         return jnp.asarray(self.function(process, *self.static, *arguments), dtype=float).reshape(
@@ -176,21 +179,56 @@ def _wait(
         return jnp.where(value < 1e150, (value - target) / (value + target), jnp.sign(value))
 
     probe = without_derivatives(lambda u: excess(process, u), jnp.zeros(()))
-
-    def halve(index: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        low, high, low_excess, high_excess = state
-        u = jnp.where(index == 0, low, jnp.where(index == 1, high, (low + high) / 2))
-        value = probe(u)
-        unmet = (u, high, value, high_excess)
-        met = (low, u, low_excess, value)
-        return jax.tree.map(lambda a, b: jnp.where(value > 0, a, b), unmet, met)
-
-    start = (jnp.asarray(since, dtype=float), jnp.array(SPAN), jnp.array(0.0), jnp.array(0.0))
-    low, high, above, below = jax.lax.fori_loop(0, 20, halve, start)
+    search = _bracket_from_below if process.remembers else _bracket
+    low, high, above, below = search(probe, jnp.asarray(since, dtype=float))
     fall = jnp.where(high > low, (above - below) / (high - low), 1.0)
     # A measure that overflowed as it grew never comes down. One that ends otherwise may or may not.
     lost = jnp.where(above > 1 - 1e-9, SPAN + 1, jnp.nan)
     return jnp.where(jnp.isnan(below), lost, low + excess(process, low) / fall)
+
+
+class _Bracket(NamedTuple):
+    """Two logs of a wait, and a falling function's values there."""
+
+    low: Array
+    high: Array
+    above: Array
+    below: Array
+
+    def narrowed(self, u: Array, value: Array) -> "_Bracket":
+        unmet, met = self._replace(low=u, above=value), self._replace(high=u, below=value)
+        return jax.tree.map(lambda a, b: jnp.where(value > 0, a, b), unmet, met)
+
+
+def _bracket(function: Callable[[Array], Array], since: Array) -> _Bracket:
+    """About its root, from both ends and then by halving."""
+
+    def halve(index: Array, known: _Bracket) -> _Bracket:
+        middle = (known.low + known.high) / 2
+        u = jnp.where(index == 0, known.low, jnp.where(index == 1, known.high, middle))
+        return known.narrowed(u, function(u))
+
+    return jax.lax.fori_loop(0, 20, halve, _Bracket(since, jnp.array(SPAN), *jnp.zeros(2)))
+
+
+def _bracket_from_below(function: Callable[[Array], Array], since: Array) -> _Bracket:
+    """The same for a function that is simulated, and so costs the more the longer the wait."""
+
+    def narrow(state: tuple[Array, _Bracket]) -> tuple[Array, _Bracket]:
+        index, known = state
+        longer = jnp.maximum(known.low + 1 + jnp.maximum(known.low, 0.0) / 2, -3.0)
+        u = jnp.where(known.high == SPAN, jnp.minimum(longer, SPAN), (known.low + known.high) / 2)
+        u = jnp.where(index == 0, known.low, u)
+        return index + 1, known.narrowed(u, function(u))
+
+    def goes_on(state: tuple[Array, _Bracket]) -> Array:
+        index, known = state
+        # Beside a wait that is too long to simulate, each trial is costly and few are worth making.
+        width = jnp.where(jnp.isnan(known.below), 0.5, 0.02)
+        return (known.high - known.low > width) & (index < 30)
+
+    first: tuple[Array, _Bracket] = (jnp.array(0), _Bracket(since, jnp.array(SPAN), *jnp.zeros(2)))
+    return jax.lax.while_loop(goes_on, narrow, first)[1]
 
 
 def _future_intensity(process: Process, wait: Array) -> Array:
@@ -211,7 +249,8 @@ def _wait_for_failure(process: Process, k: int, probability: Array) -> Array:
 
 def _release(process: Process, rate: Array) -> Array:
     """Testing pays while failures come faster than ``rate``, or will once a peak has been climbed."""
-    logs = jnp.concatenate([jnp.array([-SPAN]), jnp.linspace(-6.0, 6.0, 49)])
+    trials = np.linspace(-4.0, 1.0, 6) if process.remembers else np.linspace(-6.0, 6.0, 49)
+    logs = jnp.append(-SPAN, trials)
     waits = process.series.end * jnp.exp(logs)
     intensities = without_derivatives(jax.vmap(partial(_future_intensity, process)), waits)(waits)
     peak = jnp.argmax(jnp.where(jnp.isnan(intensities), 0.0, intensities))

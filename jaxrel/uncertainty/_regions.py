@@ -6,10 +6,11 @@ the quantity, with its sign turned where a lower limit is sought. Points are (co
 
 import numpy as np
 
+from jaxrel._tolerances import EXACT_END, SIMULATED_END
 from jaxrel.estimation._estimates import Coupling
 from jaxrel.estimation._joint import JointProblem, Pins
 from jaxrel.estimation._limits import box_of
-from jaxrel.solvers._extremes import ProfilePoint
+from jaxrel.solvers._extremes import ProfilePoint, maximize
 from jaxrel.solvers._newton import Box, Derivatives, take
 from jaxrel.uncertainty._lanes import Lanes
 
@@ -25,6 +26,9 @@ class Region:
         self.lanes, self.sign, self.problem = lanes, np.sign(score), estimates.problem
         self.edge = estimates.optima.loss[lanes.rows] + score**2 / 2
         self.start = lanes.optima()
+        self.tolerance = (
+            SIMULATED_END if lanes.quantity.is_simulated(estimates.model) else EXACT_END
+        )
         lower, upper = map(np.asarray, box_of(self.problem.axes, estimates.pins[:, lanes.rows]))
         self.box = Box(lanes.with_noise(lower, -np.inf), lanes.with_noise(upper, np.inf))
 
@@ -42,6 +46,13 @@ class Region:
         return self._placed(
             some, points, self.problem.evaluate(self.lanes.chunk, which, points[:size])[0]
         )
+
+    def extremes(
+        self, some: np.ndarray, first: ProfilePoint, box: Box | None = None
+    ) -> ProfilePoint:
+        """Search from a place in each of some lanes, within their own box unless given another."""
+        box = take(self.box, some) if box is None else box
+        return maximize(lambda k, points: self.place(some[k], points), first, box, self.tolerance)
 
     def _placed(self, some: np.ndarray, points: np.ndarray, loss: Derivatives) -> ProfilePoint:
         if self.lanes.quantity.noisy:
