@@ -61,10 +61,6 @@ PRECISE_LOSS = 1e-4
 # The most that a plain formula's loss may change when its sums are off by a thousand rounding errors.
 MOST_JITTER = 5e-3
 
-# How near the end of a profile comes to the edge of its region. A simulated answer has kinks, and its own
-# error is larger than that of an end which is found so roughly.
-EXACT_END, SIMULATED_END = 1e-8, 1e-4
-
 # A spread between series, in their logs, that is below this is 0.
 NO_SPREAD = 1e-4
 

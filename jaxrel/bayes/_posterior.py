@@ -30,7 +30,7 @@ from jaxrel.data._histories import Batch, History, Many, describe, flat_of, flat
 from jaxrel.data._series import Series
 from jaxrel.models._model import Model, ModelSpec
 from jaxrel.objectives._observations import observing
-from jaxrel.results._answers import Answer, Answers
+from jaxrel.results._answers import Answer, Answers, UnknownAnswer, why_unknown
 from jaxrel.solvers._bisection import least
 from jaxrel.uncertainty._methods import IntervalMethod, Options
 from jaxrel.uncertainty._prediction import NextCount, logs_of
@@ -41,6 +41,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FOR_COUNTS = 2048  # points, as a count's own noise smooths its law
+_FOR_SIMULATIONS = 512  # points, where the answer at each is a simulation
+_MOST_UNKNOWN = (
+    0.01  # the share of the posterior at which an answer may have no value, and be left out
+)
 
 
 def posterior(
@@ -128,13 +132,8 @@ class Posterior(Answers, Tabular):
 
     def sample(self, n: int = 1000, seed: object = 0) -> dict[str, np.ndarray]:
         """Draws of the parameters, as an array for each."""
-        points = self._update.points
         chances = generator(seed).random((len(self._estimates), check_whole("n", n)))
-        running = np.nan_to_num(points.weights).cumsum(axis=0).T
-        pairs = zip(running, chances, strict=True)
-        chosen = np.array([np.searchsorted(own[:-1], u * own[-1]) for own, u in pairs])
-        draws = np.take_along_axis(points.params.swapaxes(1, 2), chosen[None], axis=2)
-        return dict(self._by_name(draws))
+        return dict(self._by_name(self._drawn(chances)))
 
     def summary(self, level: float = 0.95) -> Tabular:
         """A table of each parameter's prior, median and interval."""
@@ -144,16 +143,16 @@ class Posterior(Answers, Tabular):
         """The failures expected, with whole-number limits for the count itself."""
         horizons, shares = check_amounts("horizon", horizon), _shares(options)
         self._estimates.model.require_hazard("forecasts")
-        weights = self._update.points.weights[:_FOR_COUNTS]
+        params, weights = self._points(self._estimates.model.process.simulates, _FOR_COUNTS)
         limits = []
         for wait in horizons.ravel():
             arguments = np.full((1, len(self._estimates)), wait)
-            moments = np.nan_to_num(
-                self._at_points(_count, (), arguments, _FOR_COUNTS), posinf=1e300
+            moments = self._at_points(_count, (), arguments, params)
+            law, blank = (
+                NextCount(*np.nan_to_num(moments, posinf=1e300)),
+                _blank(moments[0], weights),
             )
-            limits.append(
-                [_count_quantile(NextCount(*moments), weights, share) for share in shares]
-            )
+            limits.append([_count_quantile(law, weights, share) + blank for share in shares])
         low, high = (
             self._shaped(end.T.reshape(-1, *horizons.shape)) for end in np.swapaxes(limits, 0, 1)
         )
@@ -217,7 +216,6 @@ class Posterior(Answers, Tabular):
             self._estimates.model.require_hazard("forecasts")
         ends = self._estimates.batch.end
         model = self._estimates.recipe.model
-        weights = self._update.points.weights
         shape, answers = np.broadcast_shapes(*(np.shape(a) for a in given if a is not None)), []
         shares = _shares(options) if any(value is not None for value in options.values()) else []
         for case in np.ndindex(shape):
@@ -225,9 +223,10 @@ class Posterior(Answers, Tabular):
                 [ends if a is None else 0 * ends + np.broadcast_to(a, shape)[case] for a in given],
                 (len(given), len(ends)),
             )
-            values = quantity.finished(
-                self._at_points(_value, (quantity,), arguments)[0], model, arguments, ends
-            )
+            suited = quantity.suited(model, arguments, ends)
+            params, weights = self._points(suited.is_simulated(model))
+            raw = self._at_points(_value, (suited,), arguments, params)[0]
+            values = quantity.finished(raw, model, arguments, ends)
             values = np.clip(values, 0.0, most) if quantity.is_forecast else values
             values = falling(values) if falling else values
             median, *limits = quantiles(values, weights, [0.5, *shares])
@@ -235,23 +234,44 @@ class Posterior(Answers, Tabular):
             is_averaged = quantity.kind == "amount" and (
                 falling is None or quantity is not INTENSITY
             )
-            answers.append([mean if is_averaged else median, *limits])
+            blank = _blank(values, weights)
+            if (np.isnan(blank) & (self._update.problem == "")).any():
+                warnings.warn(why_unknown(suited, model).format(""), UnknownAnswer, stacklevel=2)
+            answers.append([part + blank for part in (mean if is_averaged else median, *limits)])
         if not answers:
             raise JaxrelError("There are no times to answer for: the array is empty.")
         parts = [self._shaped(part.T.reshape(-1, *shape)) for part in np.swapaxes(answers, 0, 1)]
         return Interval(*parts) if shares else parts[0]
+
+    def _points(self, is_simulated: bool, most: int | None = None) -> tuple[Floats, Floats]:
+        """The parameters and the weights that an answer is taken over."""
+        points = self._update.points
+        if not is_simulated:
+            return points.params[:, :most], points.weights[:most]
+        shares = (np.arange(_FOR_SIMULATIONS) + 0.5) / _FOR_SIMULATIONS  # systematic resampling
+        params = self._drawn(np.tile(shares, (len(self._estimates), 1))).swapaxes(1, 2)
+        return params, 0 * params[0] + 1 / _FOR_SIMULATIONS
+
+    def _drawn(self, chances: Floats) -> Floats:
+        """(entry, series, draw), from uniform ``chances`` as (series, draw)."""
+        points = self._update.points
+        pairs = zip(np.nan_to_num(points.weights).cumsum(axis=0).T, chances, strict=True)
+        chosen = np.array([np.searchsorted(own[:-1], u * own[-1]) for own, u in pairs])
+        return np.take_along_axis(points.params.swapaxes(1, 2), chosen[None], axis=2)
 
     def _at_points(
         self,
         kernel: Callable[..., Array],
         static: tuple[Quantity, ...],
         arguments: Floats,
-        most: int | None = None,
+        params: Floats,
     ) -> Floats:
         """(output, point, series)."""
-        params, model = self._update.points.params[:, :most], self._estimates.recipe.model.natural
+        model = self._estimates.recipe.model.natural
 
         def work(chunk: Chunk) -> Floats:
+            if model.process.simulates:  # in a group, each would wait for the longest path of all
+                chunk = chunk._replace(lanes=1)
             owner = np.tile(chunk.all, params.shape[1])
             own = params[..., chunk.rows].reshape(len(params), -1)
             found = chunk.run(kernel, (model, *static), owner, own, arguments[:, chunk.rows[owner]])
@@ -261,6 +281,12 @@ class Posterior(Answers, Tabular):
         return gather(
             over_chunks(self._estimates.batch, work, rows, repeats=1e5), len(self._estimates)
         )
+
+
+def _blank(values: Floats, weights: Floats) -> Floats:
+    """NaN for each series of which too much is unknown, and else 0."""
+    unknown = (weights * np.isnan(values)).sum(axis=0) / weights.sum(axis=0)
+    return np.where(unknown > _MOST_UNKNOWN, np.nan, 0.0)
 
 
 def quantiles(values: Floats, weights: Floats, shares: Sequence[float]) -> Floats:

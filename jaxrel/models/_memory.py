@@ -25,7 +25,7 @@ from jaxrel.models._markov import Renewing
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._next_failures import Ahead
 from jaxrel.models._paths import simulated
-from jaxrel.models._process import Formula, HistoryState
+from jaxrel.models._process import CountMoments, Formula, HistoryState
 
 _TRIAL_GAPS = np.array([0.11, 0.02, 0.23, 0.06])  # in test lengths, for trying a formula
 _FOR_EVER = 1e30  # test lengths
@@ -54,7 +54,7 @@ class MemoryModel(ModelSpec):
 class Remembering(Renewing):
     """The model's function takes the state where another Markov model's takes the count."""
 
-    remembers = True
+    remembers = simulates = True
     reads_every_row = True
 
     def __init__(self, model: Formula, params: Params, series: Series) -> None:
@@ -77,6 +77,12 @@ class Remembering(Renewing):
             return process.cumulative(t, seen)
         last = edges[seen.astype(jnp.int32)]
         return process.exposure(HistoryState(last, seen, last), t)
+
+    def during_test(self) -> Self:
+        """It still knows all about the next failure."""
+        during = copy.copy(self)
+        during.simulates = False
+        return during
 
     def memory(self, seen: Scalar) -> Array:
         return (
@@ -115,6 +121,9 @@ class Remembering(Renewing):
         return self.log_compensator()
 
     def _ahead(self, since: HistoryState, wait: Array, mission: Scalar = 0.0) -> Ahead:
+        if not self.simulates:
+            unknown = jnp.full((), jnp.nan)
+            return Ahead(CountMoments(unknown, unknown, unknown), unknown, unknown)
         return simulated(self, since, wait, mission)[0]
 
     def chance_of_several(self, k: int, within: Array) -> Array:

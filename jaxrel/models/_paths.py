@@ -2,8 +2,8 @@
 
 Each path is drawn by inverting the cumulative hazard, one failure at a time. The exponential variables
 are the same at any parameters, and each failure's are stratified over the paths (Latin hypercube
-sampling). No estimate here counts failures, since a count jumps as the parameters move. Each integrates
-the hazard along the path instead, and so is continuous and has a derivative that a profile can follow.
+sampling). No estimate here counts failures. Each integrates the hazard along the path instead, which
+varies less, and is continuous in the parameters. It is still too rough to differentiate.
 Arrays have one entry for each path.
 """
 
@@ -13,10 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import without_derivatives
 from jaxrel._typing import Array, Scalar
 from jaxrel.models._next_failures import Ahead, moments_of, power_steps
-from jaxrel.models._process import HistoryState, Process, slope
+from jaxrel.models._process import HistoryState, Process
 from jaxrel.solvers._roots import reach
 
 _PATHS = 509  # a prime, so that any stride runs through them all
@@ -90,12 +89,13 @@ def _gap(
     process: Process, at: HistoryState, exposure: Array, room: Array, wanted: Array
 ) -> tuple[Array, Array]:
     """The wait until the next failure, or all the ``room`` if none comes within it; and whether one does."""
-    fixed = without_derivatives(lambda wait: process.exposure(at, wait), room)
-    fails = wanted & (fixed(room) > exposure)
-    scale = jax.lax.stop_gradient(process.series.end / process.series.magnitude)
-    root = reach(fixed, jnp.where(fails, exposure, 0.0), scale, jax.lax.stop_gradient(room))
-    root = jnp.where(fails, jax.lax.stop_gradient(root), room)
-    # One step of Newton's method leaves the root where it is, and gives it its derivative.
-    value, hazard = slope(lambda wait: process.exposure(at, wait), root)
-    step = (value - jax.lax.stop_gradient(value)) / jnp.where(hazard > 0, hazard, 1.0)
-    return jnp.where(fails, root - step, room), fails
+
+    def accumulated(wait: Array) -> Array:
+        return process.exposure(at, wait)
+
+    fails, scale = (
+        wanted & (accumulated(room) > exposure),
+        process.series.end / process.series.magnitude,
+    )
+    root = reach(accumulated, jnp.where(fails, exposure, 0.0), jnp.minimum(scale, room), room)
+    return jnp.where(fails, jnp.minimum(root, room), room), fails

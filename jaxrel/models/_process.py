@@ -108,6 +108,8 @@ class Process:
     restarts_clock = False
     # Whether the hazard depends on a state that the gaps so far have built up.
     remembers = False
+    # Whether what lies beyond the next failure is found by simulation.
+    simulates = False
     # Whether it works through padding too, so that data should be padded as little as they can be.
     reads_every_row = False
     # Whether it has a hazard at all. A user's bare likelihood has none.

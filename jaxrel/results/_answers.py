@@ -19,6 +19,7 @@ from jaxrel._interval import Interval
 from jaxrel._status import STATUSES
 from jaxrel._typing import Params, Scalar, Values
 from jaxrel.estimation._estimates import Estimates
+from jaxrel.models._model import ModelSpec
 from jaxrel.results._summary import message
 from jaxrel.uncertainty import _quantities as quantities
 from jaxrel.uncertainty._lanes import values
@@ -36,6 +37,10 @@ _NO_TOTAL = (
 )
 _ROUGH = " Or its intensity varies too fast out there to be integrated."
 _TOO_MANY = "The answer is unknown{}: it lies more failures ahead than a hazard with a state is simulated for."
+_LIMIT_TOO_FAR = (
+    "A limit of the interval is unknown{}: at some parameters that the data allow, the answer lies more "
+    "failures ahead than a hazard with a state is simulated for."
+)
 _LIMIT_UNKNOWN = (
     "A limit of the interval is unknown{}: on the way to it, the likelihood or the answer could not be "
     'computed. Try method="bootstrap".'
@@ -258,14 +263,9 @@ class Answers:
                 row[:] = np.broadcast_to(argument, shape).reshape(-1, 1)
         if not arguments.shape[1]:
             raise JaxrelError("There are no times to answer for: the array is empty.")
+        quantity = quantity.suited(estimates.model, arguments, estimates.batch.end)
         parts = [values(estimates, quantity, arguments)]
-        reason = _NO_TOTAL if quantity.kind == "faults" else _NO_VALUE
-        self._warn_if_unknown(
-            parts[0],
-            _TOO_MANY
-            if estimates.model.process.remembers
-            else reason + _ROUGH * bool(estimates.model.fineness),
-        )
+        self._warn_if_unknown(parts[0], why_unknown(quantity, estimates.model))
         if any(value is not None for value in options.values()):
             parts += self._limits(
                 quantity, arguments, parts[0], options, flipped=falling is not None
@@ -302,12 +302,21 @@ class Answers:
         one_sided = level if upper else 1 - level
         shares = np.array([(1 - level) / 2, (1 + level) / 2] if side == "both" else [one_sided])
         limits = method.limits(self._estimates, quantity, arguments, shares)
-        if isinstance(method, ProfileLikelihood):
-            self._warn_if_unknown(np.where(np.isnan(estimate), 0.0, limits), _LIMIT_UNKNOWN)
+        known = np.where(np.isnan(estimate), 0.0, limits)
+        if quantity.is_simulated(self._estimates.model):
+            self._warn_if_unknown(known, _LIMIT_TOO_FAR)
+        elif isinstance(method, ProfileLikelihood):
+            self._warn_if_unknown(known, _LIMIT_UNKNOWN)
         if side == "both":
             return list(limits)
         open_end = np.where(np.isnan(limits[0]), np.nan, np.inf)
         return [-open_end, limits[0]] if upper else [limits[0], open_end]
+
+
+def why_unknown(quantity: Quantity, model: ModelSpec) -> str:
+    if quantity.is_simulated(model):
+        return _TOO_MANY
+    return (_NO_TOTAL if quantity.kind == "faults" else _NO_VALUE) + _ROUGH * bool(model.fineness)
 
 
 def _with_level(options: Options) -> Options:

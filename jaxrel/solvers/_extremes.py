@@ -12,13 +12,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxrel._tolerances import EXACT_END
 from jaxrel._typing import Array
 from jaxrel.solvers._linalg import apply, dot, eigh, identity, outer, restrict
 from jaxrel.solvers._newton import Box, Derivatives, put, select, take
 
 _ITERATIONS = 120
 _PATIENCE = 25  # after so many iterations the radius cannot grow, which ends any cycle
+_TOLERANCE = 1e-8  # in the excess, which is on the scale of a log-likelihood
 _MOST_SIDEWAYS = (
     30.0  # for each step up the goal; a flat direction would otherwise take the whole radius
 )
@@ -32,15 +32,11 @@ class ProfilePoint(NamedTuple):
 
 @np.errstate(all="ignore")
 def maximize(
-    evaluate: Callable[[np.ndarray, np.ndarray], ProfilePoint],
-    first: ProfilePoint,
-    box: Box,
-    tolerance: float = EXACT_END,
+    evaluate: Callable[[np.ndarray, np.ndarray], ProfilePoint], first: ProfilePoint, box: Box
 ) -> ProfilePoint:
     """For each problem, the best place found where the excess is not positive, as it is not at ``first``.
 
-    A search that has not converged returns its best place too, so the caller must judge it. ``tolerance``
-    is in the excess.
+    A search that has not converged returns its best place too, so the caller must judge it.
     """
     best = jax.tree.map(np.copy, first)
     problems = np.flatnonzero(first.excess.finite & first.goal.finite)
@@ -48,8 +44,8 @@ def maximize(
     initial_slack = -here.excess.value
     radius, lagrange = np.full(len(problems), 0.5), np.zeros(len(problems))
     for count in range(_ITERATIONS):
-        step, next_lagrange, settled = _step(here, box, radius, lagrange, tolerance)
-        going = np.flatnonzero(~settled & (radius > tolerance / 100))
+        step, next_lagrange, settled = _step(here, box, radius, lagrange)
+        going = np.flatnonzero(~settled & (radius > 1e-10))
         problems, here, box, initial_slack, radius, lagrange, step, next_lagrange = take(
             (problems, here, box, initial_slack, radius, lagrange, step, next_lagrange), going
         )
@@ -57,7 +53,7 @@ def maximize(
             break
         trial = evaluate(problems, np.asarray(box.follow(here.point, step)))
         excess, finite = trial.excess.value, trial.excess.finite & trial.goal.finite
-        inside = (excess <= 10 * tolerance) & (trial.goal.value > best.goal.value[problems])
+        inside = (excess <= 10 * _TOLERANCE) & (trial.goal.value > best.goal.value[problems])
         put(best, problems[inside], take(trial, inside))
         progress = (trial.goal.value > here.goal.value) | (excess < here.excess.value)
         # Accept an overshoot of less than 30% of the initial slack, or one that shrinks by a tenth.
@@ -73,7 +69,7 @@ def maximize(
 
 
 def _step(
-    here: ProfilePoint, box: Box, radius: np.ndarray, lagrange: np.ndarray, tolerance: float
+    here: ProfilePoint, box: Box, radius: np.ndarray, lagrange: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """``lagrange`` is Lagrange's factor, for the goal's gradient scaled to length 1."""
     scale = 1 + np.abs(here.point)
@@ -86,18 +82,17 @@ def _step(
     free = ~box.blocks(here.point, weight * goal_slope - slope)
     excess = Derivatives(here.excess.value, slope, hessian)
     inputs = (excess, goal_slope, hessian - lagrange * goal_hessian, radius)
-    step, lagrange, settled = result = _path(tolerance, *inputs, free)
+    step, lagrange, settled = result = _path(*inputs, free)
     for _ in range(len(scale)):
         stuck = free & box.blocks(here.point, step)
         if not (again := np.flatnonzero(stuck.any(axis=0))).size:
             break
         free &= ~stuck
-        put(result, again, _path(tolerance, *take((*inputs, free), again)))
+        put(result, again, _path(*take((*inputs, free), again)))
     return step * scale, lagrange, settled
 
 
 def _path(
-    tolerance: float,
     excess: Derivatives,
     goal_slope: Array,
     lagrangian: Array,
@@ -129,7 +124,7 @@ def _path(
     path = normal + solved(-across, _MOST_SIDEWAYS)[0]
     pushed = apply(excess.hessian, correction)
     # Along the path the excess is q0 + q1·t + q2·t²/2. Its rising root is taken without cancellation.
-    q0 = excess.value + dot(correction, slope + pushed / 2) + tolerance / 2
+    q0 = excess.value + dot(correction, slope + pushed / 2) + _TOLERANCE / 2
     q1, q2 = dot(path, slope + pushed), dot(path, apply(excess.hessian, path))
     divisor = q1 + np.sqrt(q1**2 - 2 * q2 * q0)
     rootless = np.where(q0 < 0, np.inf, np.where(q2 > 0, -q1 / q2, -np.inf))
@@ -138,5 +133,5 @@ def _path(
         flat, 0.0, np.clip(np.where(divisor > 0, -2 * q0 / divisor, rootless), -reach, reach)
     )
     lagrange = np.where(flat, 0.0, np.maximum(q1 + q2 * distance, 1e-9) / length)
-    on_level = (np.abs(excess.value) < 10 * tolerance) & (gain < 10 * tolerance)
+    on_level = (np.abs(excess.value) < 10 * _TOLERANCE) & (gain < 10 * _TOLERANCE)
     return correction + distance * path, lagrange, np.where(flat, excess.value <= 0, on_level)

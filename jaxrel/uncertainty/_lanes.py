@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -145,10 +144,8 @@ def _derivatives(
         process = model.process_at(point[:size], for_dimension(series, point.size))
         return quantity(process, [*arguments, *point[size:]]), None
 
-    if quantity.is_simulated(model):
-        # Paths enter and leave a wait as the parameters move, which no second derivative sees.
-        gradient, found = jax.jacfwd(lambda point: (value(point)[0],) * 2, has_aux=True)(point)
-        return pack(Derivatives(found, gradient, jnp.zeros((point.size, point.size))))
+    if quantity.is_simulated(model):  # too rough to differentiate; see `_simulated_limits`
+        return pack(Derivatives(value(point)[0], 0 * point, jnp.zeros((point.size, point.size))))
     return pack(differentiate(value, jnp.asarray(point))[0])
 
 

@@ -22,6 +22,7 @@ from jaxrel.uncertainty._information import covariance
 from jaxrel.uncertainty._lanes import Lanes, effort, values
 from jaxrel.uncertainty._profile import profile_curve
 from jaxrel.uncertainty._quantities import Quantity
+from jaxrel.uncertainty._simulated_limits import variance_by_differences
 
 Method = Literal["profile", "wald", "log-wald", "bootstrap", "crow"]
 
@@ -130,10 +131,12 @@ class Wald:
     ) -> np.ndarray:
         raw, gradient, _ = lanes.derivatives(lanes.optima(), margin)
         quantity, size = lanes.quantity, len(spread)
-        variance = np.einsum("i...,ij...,j...->...", gradient[:size], spread, gradient[:size])
-        shift = _scores(shares)[:, None] * np.sqrt(
-            np.maximum(variance, 0.0) + (gradient[size:] ** 2).sum(axis=0)
-        )
+        if quantity.is_simulated(lanes.estimates.model):
+            variance = variance_by_differences(lanes, spread)
+        else:
+            variance = np.einsum("i...,ij...,j...->...", gradient[:size], spread, gradient[:size])
+            variance = np.maximum(variance, 0.0) + (gradient[size:] ** 2).sum(axis=0)
+        shift = _scores(shares)[:, None] * np.sqrt(variance)
         logged = quantity.is_log(lanes.estimates.model, lanes.arguments)
         if quantity.noisy or not quantity.is_forecast:
             limits = np.where(logged, np.exp(raw) * (1 + shift), raw + shift)
@@ -146,7 +149,8 @@ class Wald:
                 np.where(logged, raw + shift, raw * np.exp(shift / (raw + 1e-300)))
             )
         # A value that is infinite, or "never", does not move with the parameters.
-        fixed = (~np.isfinite(raw) | np.isnan(limits)) & np.isfinite(spread[0, 0])
+        is_unmoved = np.isnan(limits) & (not quantity.is_simulated(lanes.estimates.model))
+        fixed = (~np.isfinite(raw) | is_unmoved) & np.isfinite(spread[0, 0])
         return np.where(fixed, lanes.finished(raw), limits)
 
 

@@ -17,10 +17,11 @@ from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._limits import drift_of_profile, moderate
 from jaxrel.estimation._other_optima import other_optima
 from jaxrel.solvers._extremes import ProfilePoint, maximize
-from jaxrel.solvers._newton import Derivatives, minimize, put, take
+from jaxrel.solvers._newton import minimize, put, take
 from jaxrel.uncertainty._lanes import Lanes, effort, may_be_zero
 from jaxrel.uncertainty._quantities import SPAN, Quantity
 from jaxrel.uncertainty._regions import JointRegion, Region
+from jaxrel.uncertainty._simulated_limits import simulated_ends
 
 # A search that is stuck starts again so far inside the box. Along a curved ridge a new trust region
 # often gets further, and on a face the derivatives may be too rough to follow.
@@ -41,7 +42,9 @@ def profile_curve(
         lanes = Lanes.of(estimates, quantity, chunk, arguments, copies=len(scores))
         score = np.repeat(scores, len(lanes.which) // len(scores))
         region = JointRegion(lanes, score, coupling) if coupling else Region(lanes, score)
-        ends = region.extremes(np.arange(len(score)), region.first())
+        if quantity.is_simulated(estimates.model):
+            return _simulated(region, score).reshape(*shape, -1)
+        ends = maximize(region.place, region.first(), region.box)
         if quantity.kind == "wait":
             _leave_never(region, ends)
         is_rugged = not (estimates.model.unimodal or coupling)
@@ -49,7 +52,7 @@ def profile_curve(
             _search_from_nearer(region, ends)
         cut_short = _cut_short(region, ends)
         if is_rugged:
-            _search_from_other_optima(region, ends, float((score**2).max() / 2))
+            _search_from(region, ends, *_other_optima(region, score))
         if quantity.kind == "faults" and estimates.model.is_plain_formula and not coupling:
             _search_from_zeros(region, ends)
         for inset in _INSETS:
@@ -63,6 +66,17 @@ def profile_curve(
         return np.stack([extremes, ends.excess.value + score**2 / 2]).reshape(*shape, -1)
 
     return estimates.each(work, shape, effort(estimates, shape[1] * shape[2]))
+
+
+def _simulated(region: Region, score: np.ndarray) -> np.ndarray:
+    """The extremes and the drops, for a quantity that is simulated."""
+    lanes, none = region.lanes, (np.zeros(0, dtype=int), region.start[:, :0])
+    others = none if isinstance(region, JointRegion) else _other_optima(region, score)
+    ends = simulated_ends(region, *others)
+    extremes = _with_limit(region, lanes.finished(region.sign * ends.goal.value))
+    if lanes.quantity.kind == "faults":
+        extremes = np.where(np.isnan(extremes) & (region.sign > 0), np.inf, extremes)
+    return np.stack([extremes, ends.excess.value + score**2 / 2])
 
 
 def _extremes(region: Region, ends: ProfilePoint, cut_short: np.ndarray) -> np.ndarray:
@@ -88,15 +102,11 @@ def _leave_never(region: Region, ends: ProfilePoint) -> None:
     directions = np.hstack([np.eye(len(ends.point)), -np.eye(len(ends.point))])
     owner, toward = np.tile(stuck, directions.shape[1]), np.repeat(directions, len(stuck), axis=1)
     box = take(region.box, owner)
-
-    def along(some: np.ndarray, points: np.ndarray) -> ProfilePoint:
-        excess, direction = region.place(owner[some], points).excess, toward[:, some]
-        linear = Derivatives((direction * points).sum(axis=0), direction, 0 * excess.hessian)
-        # A little inside the region, which leaves the next search room to move.
-        return ProfilePoint(points, excess._replace(value=excess.value + 0.02), linear)
-
-    corners = maximize(along, along(np.arange(len(owner)), region.start[:, owner]), box).point
-    found = region.extremes(owner, region.place(owner, corners))
+    # A little inside the region, which leaves the next search room to move.
+    corners = region.furthest(owner, region.start[:, owner], toward, inset=0.02)
+    found = maximize(
+        lambda some, points: region.place(owner[some], points), region.place(owner, corners), box
+    )
     goals = np.nan_to_num(found.goal.value, nan=-np.inf).reshape(-1, len(stuck))
     better = goals.max(axis=0) > -SPAN
     best = goals.argmax(axis=0) * len(stuck) + np.arange(len(stuck))
@@ -120,7 +130,7 @@ def _search_from_nearer(region: Region, ends: ProfilePoint) -> None:
         return
     found = region.place(far, np.asarray(nearer.point)[:, inside])
     for limits in take((box, region.box), far):
-        found = region.extremes(far, found, limits)
+        found = maximize(lambda some, points: region.place(far[some], points), found, limits)
     better = found.goal.value > ends.goal.value[far]
     put(ends, far[better], take(found, better))
 
@@ -132,20 +142,20 @@ def _search_from(region: Region, ends: ProfilePoint, lanes: np.ndarray, points: 
     first = region.place(lanes, points)
     inside = np.flatnonzero(first.excess.value <= 1e-7)
     lanes, first = take((lanes, first), inside)
-    found = region.extremes(lanes, first)
+    found = maximize(
+        lambda some, moved: region.place(lanes[some], moved), first, take(region.box, lanes)
+    )
     order = np.argsort(found.goal.value)  # so that each lane's best is put last
     better = order[found.goal.value[order] > ends.goal.value[lanes[order]]]
     put(ends, lanes[better], take(found, better))
 
 
-def _search_from_other_optima(region: Region, ends: ProfilePoint, drop: float) -> None:
-    """A region may be in several pieces, with an optimum in each."""
+def _other_optima(region: Region, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lanes, and a point for each. A region may be in several pieces, with an optimum in each."""
     lanes = region.lanes
-    points, owner = other_optima(lanes.estimates, lanes.chunk, drop)
+    points, owner = other_optima(lanes.estimates, lanes.chunk, float((score**2).max() / 2))
     copies = np.arange(0, len(lanes.which), len(lanes.chunk.rows))[:, None]
-    _search_from(
-        region, ends, (copies + owner).ravel(), lanes.with_noise(np.tile(points, len(copies)))
-    )
+    return (copies + owner).ravel(), lanes.with_noise(np.tile(points, len(copies)))
 
 
 def _search_from_zeros(region: Region, ends: ProfilePoint) -> None:

@@ -5,7 +5,7 @@ log, and gets its derivative from one secant step at the root.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -40,10 +40,12 @@ class Quantity:
     # Whether it is a rate at a time. At time 0 that may exist only as a limit.
     is_rate: bool = False
     fingerprint: str = ""  # of a user's function
+    # Whether it looks no further than the next failure, so that a hazard with a state needs no simulation.
+    is_near: bool = False
 
     @property
     def cache_key(self) -> str:
-        return f"{self.function.__name__} {self.fingerprint or self.static}"
+        return f"{self.function.__name__} {self.fingerprint or self.static}{' near' * self.is_near}"
 
     @property
     def is_builtin(self) -> bool:
@@ -54,12 +56,20 @@ class Quantity:
         return self.kind not in ("parameter", "function")
 
     def is_simulated(self, model: ModelSpec) -> bool:
-        return self.is_forecast and model.process.remembers
+        return self.is_forecast and model.process.remembers and not self.is_near
+
+    def suited(self, model: ModelSpec, arguments: np.ndarray, end: Array) -> "Quantity":
+        """The same, exact where these arguments need no simulation."""
+        is_now = (self.function is _intensity and (arguments[0] <= end).all()) or (
+            self.function is _mission and not arguments[1].any()
+        )
+        return replace(self, is_near=True) if is_now and model.process.remembers else self
 
     def __call__(self, process: Process, arguments: Sequence[Array]) -> Array:
-        return jnp.asarray(self.function(process, *self.static, *arguments), dtype=float).reshape(
-            ()
-        )
+        if self.is_near and process.remembers:
+            process = process.during_test()
+        value = self.function(process, *self.static, *arguments)
+        return jnp.asarray(value, dtype=float).reshape(())
 
     def is_log(self, model: ModelSpec, arguments: np.ndarray) -> np.ndarray:
         if self.kind == "parameter":
@@ -179,12 +189,15 @@ def _wait(
         return jnp.where(value < 1e150, (value - target) / (value + target), jnp.sign(value))
 
     probe = without_derivatives(lambda u: excess(process, u), jnp.zeros(()))
-    search = _bracket_from_below if process.remembers else _bracket
+    search = _bracket_from_below if process.simulates else _bracket
     low, high, above, below = search(probe, jnp.asarray(since, dtype=float))
     fall = jnp.where(high > low, (above - below) / (high - low), 1.0)
     # A measure that overflowed as it grew never comes down. One that ends otherwise may or may not.
     lost = jnp.where(above > 1 - 1e-9, SPAN + 1, jnp.nan)
-    return jnp.where(jnp.isnan(below), lost, low + excess(process, low) / fall)
+    at_low = excess(process, low)  # again, for its derivative
+    if process.simulates:
+        at_low = jnp.where(high > low, above, jnp.where(above > 0, above, below))
+    return jnp.where(jnp.isnan(below), lost, low + at_low / fall)
 
 
 class _Bracket(NamedTuple):
@@ -212,20 +225,24 @@ def _bracket(function: Callable[[Array], Array], since: Array) -> _Bracket:
 
 
 def _bracket_from_below(function: Callable[[Array], Array], since: Array) -> _Bracket:
-    """The same for a function that is simulated, and so costs the more the longer the wait."""
+    """The same for a function that is simulated, and so costs the more the longer the wait.
+
+    Longer waits are tried in turn, and the root is then approached by false position.
+    """
 
     def narrow(state: tuple[Array, _Bracket]) -> tuple[Array, _Bracket]:
-        index, known = state
-        longer = jnp.maximum(known.low + 1 + jnp.maximum(known.low, 0.0) / 2, -3.0)
-        u = jnp.where(known.high == SPAN, jnp.minimum(longer, SPAN), (known.low + known.high) / 2)
-        u = jnp.where(index == 0, known.low, u)
-        return index + 1, known.narrowed(u, function(u))
+        index, (low, high, above, below) = state
+        longer = jnp.clip(low + 1 + jnp.maximum(low - 1, 0.0) / 2, -3.0, SPAN)
+        share = jnp.clip(jnp.nan_to_num(above / (above - below), nan=0.5), 0.1, 0.9)
+        u = jnp.select([index == 0, high == SPAN], [low, longer], low + share * (high - low))
+        return index + 1, state[1].narrowed(u, function(u))
 
     def goes_on(state: tuple[Array, _Bracket]) -> Array:
-        index, known = state
+        index, (low, high, above, below) = state
         # Beside a wait that is too long to simulate, each trial is costly and few are worth making.
-        width = jnp.where(jnp.isnan(known.below), 0.5, 0.02)
-        return (known.high - known.low > width) & (index < 30)
+        is_wide = high - low > jnp.where(jnp.isnan(below), 0.8, 0.02)
+        is_close = (high - low < 2) & (jnp.minimum(above, -below) < 0.02 * (above - below))
+        return is_wide & ~is_close & (index < 30)
 
     first: tuple[Array, _Bracket] = (jnp.array(0), _Bracket(since, jnp.array(SPAN), *jnp.zeros(2)))
     return jax.lax.while_loop(goes_on, narrow, first)[1]
@@ -249,13 +266,17 @@ def _wait_for_failure(process: Process, k: int, probability: Array) -> Array:
 
 def _release(process: Process, rate: Array) -> Array:
     """Testing pays while failures come faster than ``rate``, or will once a peak has been climbed."""
-    trials = np.linspace(-4.0, 1.0, 6) if process.remembers else np.linspace(-6.0, 6.0, 49)
+    trials = np.linspace(-4.0, 1.0, 6) if process.simulates else np.linspace(-6.0, 6.0, 49)
     logs = jnp.append(-SPAN, trials)
     waits = process.series.end * jnp.exp(logs)
-    intensities = without_derivatives(jax.vmap(partial(_future_intensity, process)), waits)(waits)
+    ahead = partial(_future_intensity, process)
+    each = partial(jax.lax.map, ahead) if process.simulates else jax.vmap(ahead)
+    intensities = without_derivatives(each, waits)(waits)
     peak = jnp.argmax(jnp.where(jnp.isnan(intensities), 0.0, intensities))
     log_wait = _wait(process, _future_intensity, rate, logs[peak])
     wait = jax.lax.stop_gradient(process.series.end * jnp.exp(log_wait))
+    if process.simulates:  # without a peak the failures are not needed, so none are simulated
+        wait = jnp.where(peak > 0, wait, 0.0)
     shortfall = _expected(process, wait) / (rate * wait) - 1
     return jnp.where((peak > 0) & (shortfall < 0), shortfall - SPAN, log_wait)
 
@@ -284,8 +305,8 @@ def custom(function: Callable[[Params], Scalar], model: ModelSpec) -> Quantity:
 
 
 def chance(k: int) -> Quantity:
-    return Quantity(_chance, static=(k,))
+    return Quantity(_chance, static=(k,), is_near=k == 1)
 
 
 def wait_for_failure(k: int) -> Quantity:
-    return Quantity(_wait_for_failure, "wait", (k,))
+    return Quantity(_wait_for_failure, "wait", (k,), is_near=k == 1)

@@ -6,7 +6,6 @@ the quantity, with its sign turned where a lower limit is sought. Points are (co
 
 import numpy as np
 
-from jaxrel._tolerances import EXACT_END, SIMULATED_END
 from jaxrel.estimation._estimates import Coupling
 from jaxrel.estimation._joint import JointProblem, Pins
 from jaxrel.estimation._limits import box_of
@@ -26,9 +25,6 @@ class Region:
         self.lanes, self.sign, self.problem = lanes, np.sign(score), estimates.problem
         self.edge = estimates.optima.loss[lanes.rows] + score**2 / 2
         self.start = lanes.optima()
-        self.tolerance = (
-            SIMULATED_END if lanes.quantity.is_simulated(estimates.model) else EXACT_END
-        )
         lower, upper = map(np.asarray, box_of(self.problem.axes, estimates.pins[:, lanes.rows]))
         self.box = Box(lanes.with_noise(lower, -np.inf), lanes.with_noise(upper, np.inf))
 
@@ -41,29 +37,35 @@ class Region:
         loss = self.problem.evaluate(chunk, chunk.all, points[:, chunk.rows])[0]
         return self._placed(np.arange(len(self.sign)), self.start, take(loss, self.lanes.which))
 
-    def place(self, some: np.ndarray, points: np.ndarray) -> ProfilePoint:
+    def place(self, some: np.ndarray, points: np.ndarray, has_goal: bool = True) -> ProfilePoint:
+        """Without ``has_goal`` the quantity is not evaluated, and the goal is only a placeholder."""
         which, size = self.lanes.which[some], len(self.problem.axes)
-        return self._placed(
-            some, points, self.problem.evaluate(self.lanes.chunk, which, points[:size])[0]
-        )
+        loss = self.problem.evaluate(self.lanes.chunk, which, points[:size])[0]
+        return self._placed(some, points, loss, has_goal)
 
-    def extremes(
-        self, some: np.ndarray, first: ProfilePoint, box: Box | None = None
+    def furthest(
+        self, some: np.ndarray, starts: np.ndarray, directions: np.ndarray, inset: float = 0.0
+    ) -> np.ndarray:
+        """The point of each lane's region that lies furthest in a direction, but for an ``inset`` in the excess."""
+
+        def along(lanes: np.ndarray, points: np.ndarray) -> ProfilePoint:
+            excess, direction = self.place(some[lanes], points, False).excess, directions[:, lanes]
+            linear = Derivatives((direction * points).sum(axis=0), direction, 0 * excess.hessian)
+            return ProfilePoint(points, excess._replace(value=excess.value + inset), linear)
+
+        return maximize(along, along(np.arange(len(some)), starts), take(self.box, some)).point
+
+    def _placed(
+        self, some: np.ndarray, points: np.ndarray, loss: Derivatives, has_goal: bool = True
     ) -> ProfilePoint:
-        """Search from a place in each of some lanes, within their own box unless given another."""
-        box = take(self.box, some) if box is None else box
-        return maximize(lambda k, points: self.place(some[k], points), first, box, self.tolerance)
-
-    def _placed(self, some: np.ndarray, points: np.ndarray, loss: Derivatives) -> ProfilePoint:
         if self.lanes.quantity.noisy:
             hessian, normal = np.pad(loss.hessian, [(0, 1), (0, 1), (0, 0)]), points[-1]
             hessian[-1, -1] = 1.0
             loss = Derivatives(
                 loss.value + normal**2 / 2, np.vstack([loss.gradient, normal]), hessian
             )
-        goal = Derivatives(
-            *(self.sign[some] * part for part in self.lanes.only(some).derivatives(points))
-        )
+        quantity = self.lanes.only(some).derivatives(points) if has_goal else loss
+        goal = Derivatives(*(self.sign[some] * part for part in quantity))
         return ProfilePoint(points, loss._replace(value=loss.value - self.edge[some]), goal)
 
 
@@ -89,9 +91,9 @@ class JointRegion(Region):
     def first(self) -> ProfilePoint:
         return self.place(np.arange(len(self.sign)), self.start)
 
-    def place(self, some: np.ndarray, points: np.ndarray) -> ProfilePoint:
+    def place(self, some: np.ndarray, points: np.ndarray, has_goal: bool = True) -> ProfilePoint:
         pins = self._pins(some, points)
-        _, own, goal = super().place(some, self._moved(points, pins))
+        _, own, goal = super().place(some, self._moved(points, pins), has_goal)
         # A pinned coordinate moves only with the common ones, and the others only by themselves.
         room = [(self.own, 0), (0, self.own - len(pins.value)), (0, 0)]
         slope, unpinned = np.pad(pins.slope, room), np.ones((self.own, len(some)))
