@@ -117,7 +117,9 @@ class Problem:
             or self.model.layout.has_arrays
             or is_weighted_likelihood
         ):
-            return chunk._replace(series=chunk.series.trimmed(step=2))
+            # A bare likelihood's rows fill the vector units, and one series at a time compiles sooner.
+            lanes = chunk.lanes if self.model.process.has_hazard else 1
+            return chunk._replace(series=chunk.series.trimmed(step=2), lanes=lanes)
         return chunk
 
     def on(self, chunk: Chunk, which: np.ndarray) -> Evaluate:

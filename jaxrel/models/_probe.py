@@ -1,6 +1,6 @@
 """Evaluate a user's formula, with its derivatives, at trial parameters and times."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -59,10 +59,9 @@ class Probe:
 
         try:
             with double_precision():
-                lowered = jax.jit(jax.vmap(derivatives, (0, None, None, None))).lower(
-                    np.ones((TRIALS, len(self.domains))), TIMES, TIMES, np.ones(())
-                )
-                self._compiled = lowered.compile({"xla_backend_optimization_level": 0})  # type: ignore[dict-item]
+                examples = np.ones((TRIALS, len(self.domains))), TIMES, TIMES, np.ones(())
+                over_trials = jax.vmap(derivatives, (0, None, None, None))
+                self._compiled = quickly_compiled(over_trials, *examples)
         except Exception as error:
             raise _untraceable(model, error) from error
         self.is_law: bool = kinds[0]
@@ -87,6 +86,16 @@ class Probe:
                 for piece in padded
             ]
         return [np.concatenate(parts)[: len(trials)] for parts in zip(*pieces, strict=True)]
+
+
+def quickly_compiled(function: Callable[..., object], *examples: np.ndarray) -> jax.stages.Compiled:
+    """Without the optimiser, which takes longer than a few trials do."""
+    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+    lowered = jax.jit(function).lower(*examples)
+    try:
+        return lowered.compile(options)  # type: ignore[arg-type]
+    except jax.errors.JaxRuntimeError:  # an XLA that no longer has these options
+        return lowered.compile()
 
 
 def own_domains(model: ModelSpec) -> dict[str, Domain]:

@@ -5,7 +5,6 @@ constant that no parameter affects: the log of the stretch, once for each densit
 symmetry that `jaxrel.models._dimensions` solves for shows in the differences between trials.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -13,7 +12,7 @@ from jaxrel._errors import ModelError
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
 from jaxrel.models._dimensions import Dimension, Slopes, time_dimensions
-from jaxrel.models._probe import TIMES, Probe, in_period, trial_values
+from jaxrel.models._probe import TIMES, Probe, in_period, quickly_compiled, trial_values
 from jaxrel.models._terms import Terms, TermsModel, trial_series
 
 _ROWS = len(TIMES) // 2
@@ -34,7 +33,8 @@ def check_padding(model: TermsModel) -> None:
         return jnp.stack(found).reshape(2, -1)
 
     with double_precision():
-        bare, padded = np.asarray(jax.jit(both)(trial_values(model.layout.domains)[0]))
+        values = trial_values(model.layout.domains)[0]
+        bare, padded = np.asarray(quickly_compiled(both, values)(values))
     if not np.allclose(bare, padded, 1e-8, 1e-10, equal_nan=True):
         raise ModelError(
             f"The terms of {model.name} depend on the rows of padding that follow the data. In a sum or "
