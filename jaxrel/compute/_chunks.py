@@ -28,6 +28,7 @@ Item = TypeVar("Item")
 _CHUNK = 2**20  # padded observations that one thread holds at a time
 _WORTH_OPTIMISING = 100_000  # observations from which optimised code repays its compilation
 _LANES = 32
+_FEWEST_SHARED = 8  # evaluations that repay the start of a thread
 
 
 class Chunk(NamedTuple):
@@ -38,6 +39,7 @@ class Chunk(NamedTuple):
     optimised: bool = False
     device: jax.Device | None = None
     lanes: int = _LANES  # series that optimised code takes at a time
+    threads: int = 1  # that share one call, where a few series need many costly evaluations
 
     def run(
         self,
@@ -51,6 +53,13 @@ class Chunk(NamedTuple):
         The function is traced once for each value of ``static``.
         """
         check_not_forked()
+        if self.threads > 1 and len(which) >= _FEWEST_SHARED:
+            alone = self._replace(threads=1)
+
+            def share(some: np.ndarray) -> np.ndarray:
+                return alone.run(function, static, which[some], *(a[..., some] for a in arrays))
+
+            return np.hstack(thread_map(share, np.array_split(np.arange(len(which)), self.threads)))
         device = self.device or jax.local_devices()[0]
         width = max((2**16 if self.optimised else 2**13) // self.series.capacity, 1)
         layout = tuple(k for k, field in enumerate(self.series) if field is not None)

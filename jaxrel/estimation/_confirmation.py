@@ -36,7 +36,7 @@ def unconfirmed(estimates: Estimates) -> np.ndarray:
         arrays = (array[:, chunk.rows] for array in (optima.point, params))
         return chunk.run(_both_ways, (estimates.problem,), chunk.all, *arrays)
 
-    own, searched = estimates.each(work, (2,), repeats=0.05)
+    own, searched = estimates.each(work, (2,), repeats=2 if estimates.model.fineness else 0.05)
     reported = np.where(is_plain, optima.loss, searched)
     with np.errstate(invalid="ignore"):
         differs = np.abs(own - reported) > SAME_LOSS + 1e-9 * np.abs(reported)

@@ -17,7 +17,7 @@ import numpy as np
 from jaxrel._graphs import jittered
 from jaxrel._tolerances import MOST_JITTER
 from jaxrel._typing import Array, Scalar
-from jaxrel.compute._chunks import Chunk
+from jaxrel.compute._chunks import Chunk, cores
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import ABSENT, Series
 from jaxrel.models._domains import Axis
@@ -110,7 +110,10 @@ class Problem:
         )
 
     def _short(self, chunk: Chunk) -> Chunk:
-        """With little padding, where the loss would work through all of it."""
+        """As suits this loss: with little padding, where it would work through all of it."""
+        if self.model.fineness and len(chunk.rows) == 1:
+            # Groups of lanes take twice as long to compile, which one series does not repay.
+            chunk = chunk._replace(lanes=1, threads=cores())
         is_weighted_likelihood = self.objective._has_sandwich and not self.objective._rugged
         if (
             self.model.process.reads_every_row

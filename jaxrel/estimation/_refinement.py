@@ -18,7 +18,11 @@ from jaxrel.data._flat import FlatBatch
 from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Estimates, Recipe
 from jaxrel.estimation._problem import Problem
+from jaxrel.estimation._run import run
 
+_SLIGHT = (
+    0.1  # an error in the loss that cannot have misled the search, so that it need not start again
+)
 FINER, FINEST = 4, 16  # times the usual number of steps
 TOO_ROUGH = (
     "The intensity cannot be integrated accurately at the best parameters found{}. The equation may be "
@@ -41,7 +45,11 @@ def refined(estimates: Estimates, fit: Callable[[Recipe, FlatBatch], Estimates])
         return _marked(estimates, errors)
     recipe = estimates.recipe
     finer = dataclasses.replace(recipe, model=recipe.model.with_fineness(FINER * fineness))
-    again = refined(fit(finer.take(rows), estimates.batch.take(rows)), fit)
+    finer, batch = finer.take(rows), estimates.batch.take(rows)
+    if (errors[rows] < _SLIGHT).all() and not (gave_up[rows].any() or recipe.scans):
+        again = refined(run(finer, batch, near=estimates.optima.point[:, rows]), fit)
+    else:
+        again = refined(fit(finer, batch), fit)
     finest = dataclasses.replace(recipe, model=again.recipe.model)
     return dataclasses.replace(estimates.replaced(rows, again), recipe=finest)
 
@@ -55,7 +63,10 @@ def integration_errors(estimates: Estimates) -> np.ndarray:
         )[0]
 
     rows = np.flatnonzero(np.isfinite(estimates.optima.loss))
-    return gather(over_chunks(estimates.batch, work, rows, repeats=0.05), len(estimates))
+    repeats = 2 * (estimates.model.fineness or 1) ** 2  # finer steps are of a costlier kind too
+    return gather(
+        over_chunks(estimates.batch, work, rows, repeats, forecasts=False), len(estimates)
+    )
 
 
 def _error(problem: Problem, series: Series, point: Array) -> Array:

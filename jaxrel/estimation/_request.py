@@ -90,7 +90,9 @@ def search_for(recipe: Recipe) -> Search:
     is_wide = (
         local is newton and model.is_plain_formula and not (recipe.scans or model.layout.has_arrays)
     )
-    return Search(local, _THOROUGH if recipe.thorough else int(is_wide))
+    if recipe.thorough:
+        return Search(local, _THOROUGH)
+    return Search(local, int(is_wide), has_pilot=is_wide and model.fineness is not None)
 
 
 def admit(recipe: Recipe, batch: FlatBatch, reason: np.ndarray) -> np.ndarray:

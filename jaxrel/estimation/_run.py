@@ -4,6 +4,8 @@ The estimator is a search, a search within rounds of reweighting, or a single Ne
 minimised, the log-likelihood is then taken at its estimates. Arrays have the series last.
 """
 
+import dataclasses
+
 import numpy as np
 
 from jaxrel.compute._chunks import Chunk, over_chunks
@@ -21,8 +23,13 @@ from jaxrel.objectives._likelihood import log_factorials
 from jaxrel.solvers._newton import put
 
 
-def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Estimates:
-    """``scan`` gives each series the time of its change point."""
+def run(
+    recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None, near: np.ndarray | None = None
+) -> Estimates:
+    """``scan`` gives each series the time of its change point.
+
+    ``near`` is each one's optimum for an objective that is almost this one. It spares a wide search.
+    """
     model, objective, size = recipe.working_model, recipe.objective, len(batch)
     optima = blank(model, size)
     rows = admit(recipe, batch, optima.reason)
@@ -40,6 +47,8 @@ def run(recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None = None) -> Est
     solver = recipe.solver
     start = start_table(solver, recipe.model, size) if isinstance(solver, OneStep) else None
     method = search_for(recipe)
+    if near is not None and method.breadth:
+        method = dataclasses.replace(method, near=near)
     in_a_loop = method == Search() and is_often_asked(recipe, batch)
     if in_a_loop:
         method = Search(compiled_newton)

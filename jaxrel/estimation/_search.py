@@ -8,7 +8,7 @@ enough; a user's formula gets a wide spread of them.
 has ``given`` are (coordinate, start, series).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from jaxrel.estimation._multistart import (
     newton,
     own_starts,
 )
+from jaxrel.estimation._pilot import best_after_pilot
 from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._ridges import with_drift_on_ridge
-from jaxrel.estimation._wide_search import best_of_many, ends_of_many
+from jaxrel.estimation._wide_search import best_from, best_of_many, ends_of_many
 from jaxrel.models._model import ModelSpec
 from jaxrel.solvers._newton import Box, Solution, put, take
 
@@ -32,10 +33,20 @@ from jaxrel.solvers._newton import Box, Solution, put, take
 class Search:
     local: LocalSearch = newton
     breadth: int = 0  # 0 for the model's own starts; or so many times the usual wide spread
+    has_pilot: bool = (
+        False  # whether a large batch may start from the optima of a few of its series
+    )
+    # Full points of the whole batch that are almost optima already, and only need polishing.
+    near: np.ndarray | None = field(default=None, compare=False)
 
     def best(
         self, problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, given: np.ndarray
     ) -> Solution:
+        if self.near is not None:
+            starts = self.near[problem.concentrated :, None, chunk.rows[which]]
+            return best_from(problem, chunk, which, box, starts)
+        if self.has_pilot and not given.size:
+            return best_after_pilot(problem, chunk, which, box, given)
         if self.breadth:
             return best_of_many(problem, chunk, which, box, given, self.breadth)
         best = best_of_own(problem, chunk, which, box, self.local)

@@ -14,6 +14,7 @@ import numpy as np
 from jaxrel._tolerances import RESTART_GAIN, SAME_LOSS
 from jaxrel.compute._chunks import Chunk
 from jaxrel.estimation._examination import examined
+from jaxrel.estimation._limits import on_faces
 from jaxrel.estimation._multistart import followed as _followed
 from jaxrel.estimation._multistart import merit
 from jaxrel.estimation._problem import Problem
@@ -36,6 +37,30 @@ def best_of_many(
     ):  # the formula has a value only far from the usual starts, if anywhere
         put(best, lost, best_of_many(problem, chunk, *take((which, box, given), lost), 16))
     return best
+
+
+def best_from(
+    problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, starts: np.ndarray,
+    around: Box | None = None,
+) -> Solution:  # fmt: skip
+    """From one start each. A series that finds no plain optimum, or none within ``around``, gets them all."""
+    best = _followed(problem, chunk, which, box, starts, _MORE_STEPS)
+    best = examined(
+        problem, chunk, which, box, best, np.atleast_2d(best.value), np.atleast_2d(best.stationary)
+    )
+    is_plain = is_plain_optimum(problem, best, box) & (best.remark == "")
+    if around is not None:
+        is_plain &= (np.clip(best.point, *around) == best.point).all(axis=0)
+    if (rest := np.flatnonzero(~is_plain)).size:
+        put(best, rest, best_of_many(problem, chunk, *take((which, box, starts[:, :0]), rest), 1))
+    return best
+
+
+def is_plain_optimum(problem: Problem, found: Solution, box: Box) -> np.ndarray:
+    on_a_face = on_faces(problem.axes, found.point, "bound", "limit") & (box.lower < box.upper)
+    return np.asarray(
+        found.stationary & found.definite & ~(found.drift.any(axis=0) | on_a_face.any(axis=0))
+    )
 
 
 def ends_of_many(
@@ -102,7 +127,14 @@ def _ends(
 def _search(
     problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, given: np.ndarray, count: int
 ) -> Solution:
-    size, ends = len(which), _ends(problem, chunk, which, box, given, count)
+    return best_of_ends(problem, chunk, which, box, _ends(problem, chunk, which, box, given, count))
+
+
+def best_of_ends(
+    problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, ends: Solution
+) -> Solution:
+    """``ends`` are those of `ends_of_many`."""
+    size = len(which)
     best = take(ends, np.arange(size))
     for _ in range(3):  # along a curved ridge, a new trust region often gets further
         if not (rows := np.flatnonzero(~best.stationary & np.isfinite(best.value))).size:

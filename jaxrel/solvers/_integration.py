@@ -25,6 +25,7 @@ Rate = Callable[[Array, Array], Array]
 Step = Callable[[Rate, Array, Array, Array], tuple[Array, Array]]
 
 _STEPS_BY_ROOT, _EVEN_STEPS = 48, 32  # within the test: even in the sixth root of time, and in time
+_STAGES = np.array([[0, 1 / 6], [1 / 2, 1 / 3], [1 / 2, 1 / 3], [1, 1 / 6]])  # places and weights
 _FURTHEST = 24.0  # e-folds beyond the test
 _INWARD = 1e-13  # a step's ends move inward by this share, so that a jump at a node is on one side
 
@@ -107,13 +108,16 @@ def gauss(rate: Rate, start: Array, stop: Array, value: Array) -> tuple[Array, A
 
 
 def runge_kutta(rate: Rate, start: Array, stop: Array, value: Array) -> tuple[Array, Array]:
-    """It has no estimate of its error."""
-    pace, (none, half, whole) = _in_log_time(rate, start, stop), np.array([0.0, 0.5, 1.0])
-    first = pace(none, value)
-    second = pace(half, value + first / 2)
-    third = pace(half, value + second / 2)
-    rise = (first + 2 * (second + third) + pace(whole, value + third)) / 6
-    return rise, jnp.zeros_like(rise)
+    """It has no estimate of its error. A loop over its stages makes the code a quarter as long."""
+    pace, zero = _in_log_time(rate, start, stop), jnp.zeros_like(value)
+
+    def stage(known: tuple[Array, Array], own: Array) -> tuple[tuple[Array, Array], None]:
+        (previous, rise), (share, weight) = known, own
+        slope = pace(share, value + share * previous)
+        return (slope, rise + weight * slope), None
+
+    none: tuple[Array, Array] = (zero, zero)
+    return jax.lax.scan(stage, none, _STAGES)[0][1], zero
 
 
 def rosenbrock(rate: Rate, start: Array, stop: Array, value: Array) -> tuple[Array, Array]:
