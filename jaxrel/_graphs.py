@@ -14,6 +14,7 @@ import jax
 import numpy as np
 from jax.extend import core
 
+from jaxrel._errors import ModelError
 from jaxrel._typing import Array
 
 Tree = TypeVar("Tree")
@@ -115,6 +116,12 @@ def fingerprint(function: Callable[..., object], *example: object) -> str:
         elif isinstance(item, list | tuple):
             for part in (*item, "end"):
                 add(part)
+        elif isinstance(item, jax.core.Tracer):
+            raise ModelError(
+                "A function that was given to jaxrel refers to a value that jax.jit, vmap or grad is tracing. "
+                "A fit runs on the host, and cannot be put under those. Make that value a parameter, and "
+                "use jaxrel.loglik."
+            )
         elif hasattr(item, "__array__") and not jax.dtypes.issubdtype(
             item.dtype, jax.dtypes.extended
         ):

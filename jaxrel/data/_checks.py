@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel._errors import DataError
+from jaxrel._errors import DataError, JaxrelError
 
 Check = Callable[[str, object], np.ndarray]
 
@@ -26,6 +26,15 @@ def traced(*values: object) -> bool:
     """Whether JAX is tracing any of these, so that there is no number to check."""
     jax = sys.modules.get("jax")  # nothing can be traced before JAX is loaded
     return jax is not None and any(isinstance(value, jax.core.Tracer) for value in values)
+
+
+def refuse_traced(*values: object) -> None:
+    if traced(*values):
+        raise JaxrelError(
+            "This runs on the host, and cannot be put under jax.jit, vmap or grad. A fit compiles its own "
+            "kernels, and fit_many maps over series. Inside a JAX transformation, use jaxrel.estimate or "
+            "jaxrel.loglik."
+        )
 
 
 def refuse(name: str, values: np.ndarray, bad: np.ndarray, fault: str) -> None:

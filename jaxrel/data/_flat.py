@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from jaxrel._errors import DataError
+from jaxrel.data._checks import refuse_traced
 
 Rows = np.ndarray | slice | Sequence[int]
 _PER_SERIES = (
@@ -84,6 +85,14 @@ class FlatBatch:
 
     @classmethod
     def of_logs(cls, logs: Sequence[Log]) -> FlatBatch:
+        try:
+            return cls._of_logs(logs)
+        except TypeError:  # which is what JAX raises, and costs nothing to wait for
+            refuse_traced(*(value for log in logs for value in vars(log).values()))
+            raise
+
+    @classmethod
+    def _of_logs(cls, logs: Sequence[Log]) -> FlatBatch:
         times = [log.times for log in logs]
         sizes = np.fromiter(map(len, times), int, len(logs))
         batch = cls.of_rows(

@@ -87,10 +87,8 @@ def examined(
     promised = (pulls**2 / np.maximum(np.abs(curvatures), pulls + 1e-300)).sum(axis=0) / 2
     if (blocked := ended & ~at_validity_edge & (promised > UNFINISHED_GAIN)).any():
         best = best._replace(stationary=best.stationary & ~blocked)
-        remarks[blocked] = (
-            "The likelihood was still rising where rounding error in the formula ended the search. Write "
-            "it with expm1 or log1p, or return one of jaxrel.laws."
-        )
+        remarks[blocked] = problem.model.process.still_rising
+    remarks[~np.isfinite(best.value)] = problem.model.process.no_value
     behind = losses_by_start - best.value
     gap_to_next = np.where(stationary_by_start & (behind > 10 * SAME_LOSS), behind, np.inf).min(
         axis=0

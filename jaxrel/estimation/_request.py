@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrel._errors import JaxrelError, ModelError, check_choice
-from jaxrel.data._checks import traced
+from jaxrel.data._checks import refuse_traced
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._histories import LATE_START
 from jaxrel.data._padding import padded
@@ -24,10 +24,6 @@ from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
 
 Start = Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]]
-UNDER_A_TRANSFORM = (
-    "fit runs on the host, and cannot be put under jax.jit, vmap or grad. It compiles its own kernels, "
-    "and fit_many maps over series. Inside a JAX transformation, use jaxrel.estimate or jaxrel.loglik."
-)
 _THOROUGH = 8  # times the usual number of starts
 
 
@@ -48,8 +44,7 @@ def recipe_for(
         objective = model.objective
     held = model.checked(fixed or {}, complete=False)
     for name, value in held.items():
-        if traced(value):
-            raise JaxrelError(UNDER_A_TRANSFORM)
+        refuse_traced(value)
         if value.shape not in ((), (size,)):
             raise JaxrelError(f"Fix {name} at one value, or at one for each of the {size} series.")
     check_choice("search", search or "usual", ("usual", "thorough"))
@@ -73,6 +68,7 @@ def _start_table(model: ModelSpec, start: Start, size: int) -> np.ndarray | None
     table = np.full((len(model.layout), len(starts), size), np.nan)
     for place, given in enumerate(starts):
         for name, value in model.checked(given, complete=False).items():
+            refuse_traced(value)
             if value.shape not in ((), (size,)):
                 raise JaxrelError(
                     f"Start {name} at one value, or at one for each of the {size} series."

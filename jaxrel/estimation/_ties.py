@@ -7,7 +7,9 @@ coordinate, over far more e-folds than any real optimum is away. Points are (coo
 
 import numpy as np
 
+from jaxrel._typing import Array
 from jaxrel.compute._chunks import Chunk
+from jaxrel.data._series import Series
 from jaxrel.estimation._limits import box_of
 from jaxrel.estimation._multistart import own_starts
 from jaxrel.estimation._problem import Problem
@@ -29,9 +31,15 @@ def unbounded_at_ties(
     moves = np.hstack([np.eye(size), -np.eye(size)])[..., None] * _DISTANCES
     points = (starts[:, :, None, None] + moves[:, None]).reshape(size, -1)
     has_ties = ((np.diff(series.edges) == 0) & series.valid)[which, 1:].any(axis=1)
+    short = chunk._replace(series=series.trimmed(step=2), optimised=False)
     for place in np.flatnonzero(has_ties):
         within = np.clip(points, *box_of(problem.axes, pins[:, [place]]))
-        losses = problem.values(chunk, np.full(points.shape[1], which[place]), within)[0]
+        losses = short.run(_loss, (problem,), np.full(points.shape[1], which[place]), within)[0]
         falls = -np.diff(losses.reshape(-1, len(_DISTANCES)))
         found[place] = ((falls > _FALL) & np.isfinite(falls)).all(axis=1).any()
     return found
+
+
+def _loss(problem: Problem, series: Series, point: Array) -> Array:
+    """Unguarded, since so far out a formula is rarely free of rounding error."""
+    return problem.unguarded(point, series)[0]

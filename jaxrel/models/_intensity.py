@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, cast
 
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from jaxrel.models._poisson import Poisson
 from jaxrel.models._process import Formula
 from jaxrel.solvers import _integration as integration
 
+_STABLE_FROM = 4  # the fineness from which an equation takes implicit steps
 _TRUSTED = 1e-3  # the error of a step beyond the test, relative to the failures since its end
 
 
@@ -35,6 +36,13 @@ class IntensityModel(ModelSpec):
     def with_fineness(self, fineness: int) -> ModelSpec:
         return self if fineness == self.steps else self.revised(f"steps {fineness}", steps=fineness)
 
+    def as_stiff(self) -> ModelSpec | None:
+        return (
+            replace(self, steps=_STABLE_FROM)
+            if self.takes_mean and self.steps < _STABLE_FROM
+            else None
+        )
+
 
 class Intensity(Poisson):
     exchangeable = True
@@ -42,13 +50,17 @@ class Intensity(Poisson):
     not_rising = (
         "has an intensity that is negative, or is 0 throughout, and so a mean that does not rise"
     )
+    no_value = (
+        "Its intensity may be negative at a failure, or have no integral from 0; or its equation may be "
+        "stiff or explode."
+    )
 
     def __init__(self, model: Formula, params: Params, series: Series) -> None:
         super().__init__(model, params, series)
         own, end = cast(IntensityModel, model), jnp.asarray(series.end)
         self._takes_mean, self._looks_beyond = own.takes_mean, True
         self._step_beyond = integration.rosenbrock if own.takes_mean else integration.gauss
-        is_explicit = own.takes_mean and own.steps < 4
+        is_explicit = own.takes_mean and own.steps < _STABLE_FROM
         self._step = integration.runge_kutta if is_explicit else self._step_beyond
 
         def nodes(grid: np.ndarray) -> Array:

@@ -243,6 +243,10 @@ class ModelSpec:
     def with_fineness(self, fineness: int) -> ModelSpec:
         return self
 
+    def as_stiff(self) -> ModelSpec | None:
+        """The same, to be solved in steps that stay stable, if it is an equation whose steps may not."""
+        return None
+
     @property
     def has_likelihood(self) -> bool:
         """A user's own loss has none."""

@@ -116,6 +116,13 @@ class Process:
     has_hazard = True
     # What is wrong with its function, if its cumulative hazard does not rise.
     not_rising = "is not increasing in time, as a cumulative must be"
+    # The likely cause, if it has no value at any start.
+    no_value = ""
+    # The likely cause, if a search ends where it could still gain.
+    still_rising = (
+        "The likelihood was still rising where rounding error in the formula ended the search. Write "
+        "it with expm1 or log1p, or return one of jaxrel.laws."
+    )
 
     def __init__(self, model: Formula, params: Params, series: Series) -> None:
         self.model, self.series = model, series

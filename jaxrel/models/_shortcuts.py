@@ -101,11 +101,22 @@ def validated(model: ModelSpec, covariates: tuple[str, ...] | None = None) -> Mo
     digest = "checked" if model.is_builtin else digest_of(given)
     known = vars(model).get("validated")
     if known is None or known.cache_key != f"{given.cache_key} {digest}":
-        examiner = Examiner(given, given.multiplier) if given.can_be_probed else None
-        found = (examiner.at_first() if examiner else _unprobed(given))._asdict()
-        known = given.variant(digest, is_plain_formula=True, declared=(model.multiplier,), **found)
-        vars(known).update(public=model.public, examiner=examiner)
+        try:
+            known = _examined(given, digest)
+        except ModelError:
+            if (stiff := given.as_stiff()) is None:
+                raise
+            known = _examined(stiff, digest)
+        vars(known).update(public=model.public)
         vars(model)["validated"] = known
+    return known
+
+
+def _examined(model: ModelSpec, digest: str) -> ModelSpec:
+    examiner = Examiner(model, model.multiplier) if model.can_be_probed else None
+    found = (examiner.at_first() if examiner else _unprobed(model))._asdict()
+    known = model.variant(digest, is_plain_formula=True, declared=(model.multiplier,), **found)
+    vars(known).update(examiner=examiner)
     return known
 
 

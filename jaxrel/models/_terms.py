@@ -40,6 +40,14 @@ class Terms(Process):
 
     has_hazard = False
     reads_every_row = True
+    no_value = (
+        "Some term is NaN or infinite at every start. Both branches of a jnp.where are evaluated on every "
+        "row, so give the unused one a harmless argument."
+    )
+    still_rising = (
+        "The objective was still improving where the search ended, so it may be unbounded: look for a "
+        "missing term, or a scale that can shrink onto one row. Or else rounding error ended the search."
+    )
 
     @staticmethod
     def takes(kind: Kind) -> bool:
@@ -56,10 +64,12 @@ class Terms(Process):
         """With 0 for padding."""
         rows = rows_of(self.series, cast(TermsModel, self.model).covariates)
         terms = with_safe_powers(lambda: self.model.function(rows, **self.arguments))
-        if np.shape(terms) != rows.start.shape:
+        shape = getattr(terms, "shape", None)
+        if shape != rows.start.shape:
+            found = f"a {type(terms).__name__}" if shape is None else f"the shape {shape}"
             raise ModelError(
                 f"The model {self.model.name} must return one term for each row, in the shape of "
-                f"rows.start, but returns the shape {np.shape(terms)} for {len(rows.start)} rows. Do not sum them."
+                f"rows.start, but returns {found} for {len(rows.start)} rows. Do not sum them."
             )
         return jnp.where(rows.valid, terms, 0.0)
 

@@ -44,8 +44,9 @@ def sound_trials(
             point = [f"t={TIMES[column] * period:g}"]
             point += [f"i={seen[row]:g}"] * issubclass(model.process, Markov)
             point += [f"{name}={x:.4g}" for name, x in zip(own, trials[trial], strict=True)]
+            cause = model.process.no_value * (wrong is faults[0][0])
             raise ModelError(
-                f"The model {model.name} {words}. At {', '.join(point)} it is {value[trial, row, column]:.4g}."
+                f"The model {model.name} {words}. At {', '.join(point)} it is {value[trial, row, column]:.4g}. {cause}".strip()
             )
         sound = still
     return np.flatnonzero(sound)[:_KEPT]
