@@ -21,6 +21,7 @@ import jaxrel as jr
 
 P = jr.Positive()
 SERIES, BY_SCIPY = 1000, 10
+TRUTH, END = {"faults": 150, "innate": 0.01, "learned": 0.08}, 80
 
 
 def learning(t, m, faults, innate, learned):
@@ -72,13 +73,17 @@ FIRST = {
 }
 
 
+def means_at(times):
+    truth = tuple(TRUTH.values())
+    return integrate.odeint(learning, 0.0, np.r_[0, times], truth, tfirst=True, rtol=1e-10)[1:, 0]
+
+
 def logs(size):
     """By inverting the mean value, as SciPy solves for it."""
-    truth, grid = (150, 0.01, 0.08), np.linspace(0, 80, 4001)
-    means = integrate.odeint(learning, 0.0, grid, truth, tfirst=True, rtol=1e-10)[:, 0]
-    random = np.random.default_rng(0)
+    random, grid = np.random.default_rng(0), np.linspace(0, END, 4001)
+    means = means_at(grid)
     draws = [random.uniform(0, means[-1], random.poisson(means[-1])) for _ in range(size)]
-    return [jr.FailureTimes(np.interp(np.sort(u), means, grid), end=80) for u in draws]
+    return [jr.FailureTimes(np.interp(np.sort(u), means, grid), END) for u in draws]
 
 
 def by_scipy(data):

@@ -62,7 +62,7 @@ def compare(before, after):
     old, new = (json.loads(Path(path).read_text()) for path in (before, after))
     changed = [
         f"{cell}: {key}"
-        for cell in new
+        for cell in old
         for key, value in old[cell].items()
         if not (
             value == new[cell][key]
@@ -70,7 +70,7 @@ def compare(before, after):
             else np.allclose(value, new[cell][key], *TOLERANCES[key], equal_nan=True)
         )
     ]
-    print(*changed, f"{len(changed)} results changed, in {len(new)} batches", sep="\n")
+    print(*changed, f"{len(changed)} results changed, in {len(old)} batches", sep="\n")
     sys.exit(bool(changed))
 
 

@@ -102,3 +102,21 @@ def test_a_series_interval_carries_the_shared_rates_uncertainty(
         deviance = 2 * (joint.loglik - textbook.maximum(loglik, [-10, 5]))
         # Without refits the other series counts as quadratic, which one series is only roughly.
         assert deviance == pytest.approx(3.841459, abs=1e-4 if most_refitted else 0.04)
+
+
+def test_metrics_act_on_a_power_laws_level_and_the_fit_is_saved(tmp_path):
+    logs = [([1, 4, 9], 10), ([2, 3, 5, 6, 11], 12), ([7], 9), ([1, 2, 3, 5, 8, 9], 11)]
+    load = [1.0, 2.0, 0.5, 3.0]
+
+    def loss(p):
+        levels, shape = p[0] + p[1] * np.array(load), np.exp(p[2])
+        return sum(
+            np.exp(level) * end**shape - np.sum(level + p[2] + (shape - 1) * np.log(times))
+            for (times, end), level in zip(logs, levels, strict=True)
+        )
+
+    series = [jr.FailureTimes(*log) for log in logs]
+    joint = jr.fit_joint("power-law", series, shared=["shape"], metrics={"load": load})
+    assert joint.loglik == pytest.approx(-optimize.minimize(loss, [0, 0, 0]).fun, abs=1e-6)
+    joint.save(tmp_path / "joint.json")
+    assert str(jr.load(tmp_path / "joint.json")) == str(joint)

@@ -263,3 +263,14 @@ def test_simulation_is_seeded_and_stops_as_told():
         drawn(times=[0.2, 1], seed=0)[2].counts.tolist()
         == np.histogram(drawn(end=1, seed=0)[2].times, [0, 0.2, 1])[0].tolist()
     )
+
+
+def test_a_batch_by_label_as_a_frame_with_intervals_and_under_loglik():
+    series = {("a", 1): jr.FailureTimes([1, 2, 3, 4], 8), ("b", 2): jr.FailureCounts([5, 4])}
+    fits = jr.fit_many("poisson", series)
+    assert fits["b", 2].params == pytest.approx({"rate": 4.5})
+    frame = fits.to_frame(level=0.9, method="wald")
+    assert frame.rate_stderr.tolist() == pytest.approx([0.25, 1.5])
+    assert frame.rate_high.tolist() == pytest.approx([0.5 + 1.644854 * 0.25, 4.5 + 1.644854 * 1.5])
+    expected = [-8.0, 9 * np.log(2) - 4 - np.log(120 * 24)]
+    assert jr.loglik("poisson", {"rate": [1.0, 2.0]}, series) == pytest.approx(expected)
