@@ -171,7 +171,7 @@ def test_a_batch_equals_its_single_fits(cell):
     sound = [status.ok for status in cell.fits.status]
     assert sound[0] or sound[1]
     assert np.isfinite(
-        np.hstack([v[sound][..., :10].ravel() for v in cell.fits.influence().values()])
+        np.hstack([v[sound][:, :10].ravel() for v in cell.fits.influence().values()])
     ).all()
 
 

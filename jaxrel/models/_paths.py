@@ -19,6 +19,8 @@ from jaxrel.models._process import HistoryState, Process
 from jaxrel.solvers._roots import reach
 
 _PATHS = 509  # a prime, so that any stride runs through them all
+# A forecast of few failures has the largest relative error and the least cost, so it gets more rounds of paths.
+_MOST_ROUNDS, _FEW_STEPS = 4, 150
 _MOST_FAILURES = 1000  # on one path, beyond twice those seen; past that, a forecast is unknown
 _WINDOW = 0.03  # an intensity is averaged over this share of the wait, either side of its end
 _SHARES = (np.arange(_PATHS) + 0.5) / _PATHS
@@ -31,6 +33,14 @@ class _Paths(NamedTuple):
     last: Array
     memory: Array
     is_going: Array
+
+
+class _Run(NamedTuple):
+    steps: Array  # over all the rounds
+    rounds: Array  # that have ended
+    failures: Array  # so far on each path of this round
+    paths: _Paths
+    sums: Array
 
 
 def simulated(
@@ -57,30 +67,40 @@ def simulated(
         moved = jax.tree.map(lambda new, old: jnp.where(fails, new, old), ahead, ended)
         return moved, jnp.where(path.is_going, terms, 0.0)
 
-    def follow(state: tuple[Array, _Paths, Array]) -> tuple[Array, _Paths, Array]:
-        count, paths, sums = state
-        stride, shift = jnp.asarray(_SHUFFLES)[count.astype(jnp.int32) % len(_SHUFFLES)]
-        order = (stride * np.arange(_PATHS, dtype=np.int32) + shift) % _PATHS
-        paths, terms = jax.vmap(step, (0, None, 0, 0))(
-            paths, count, jnp.asarray(_EXPOSURES)[order], _SHARES
-        )
-        mean, chance, rise, strikes = terms.mean(axis=0)
-        own = jnp.stack([mean, rise, strikes, chance * (count + 1 == k)])
-        return count + 1, paths, sums + jnp.append(own, chance * power_steps(count + 1))
-
-    def goes_on(state: tuple[Array, _Paths, Array]) -> Array:
-        return state[1].is_going.any() & (state[0] < _MOST_FAILURES + 2 * process.series.failures)
-
     first = _Paths(
         jnp.zeros(()),
         jnp.asarray(since.last, dtype=float),
         process.memory(since.seen),
         jnp.array(True),
     )
-    paths = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (_PATHS, *leaf.shape)), first)
-    start: tuple[Array, _Paths, Array] = (jnp.zeros(()), paths, jnp.zeros(7))
-    _, paths, sums = jax.lax.while_loop(goes_on, follow, start)
-    mean, rise, strikes, chance, *powers = jnp.where(paths.is_going.any(), jnp.nan, sums)
+    fresh = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (_PATHS, *leaf.shape)), first)
+
+    def follow(run: _Run) -> _Run:
+        """One more failure on each path. Once they have all ended, a fresh round begins."""
+        turn = (run.failures + run.rounds * len(_SHUFFLES) / _MOST_ROUNDS).astype(jnp.int32)
+        stride, shift = jnp.asarray(_SHUFFLES)[turn % len(_SHUFFLES)]
+        order = (stride * np.arange(_PATHS, dtype=np.int32) + shift) % _PATHS
+        exposures, count = jnp.asarray(_EXPOSURES)[order], run.failures + 1
+        paths, terms = jax.vmap(step, (0, None, 0, 0))(run.paths, run.failures, exposures, _SHARES)
+        mean, chance, rise, strikes = terms.mean(axis=0)
+        own = jnp.stack([mean, rise, strikes, chance * (count == k)])
+        sums, goes_on = (
+            run.sums + jnp.append(own, chance * power_steps(count)),
+            paths.is_going.any(),
+        )
+        paths = jax.tree.map(lambda old, new: jnp.where(goes_on, old, new), paths, fresh)
+        return _Run(run.steps + 1, run.rounds + ~goes_on, count * goes_on, paths, sums)
+
+    def is_unfinished(run: _Run) -> Array:
+        wants_more = (run.rounds < _MOST_ROUNDS) & (run.steps < _FEW_STEPS)
+        most = _MOST_FAILURES + 2 * process.series.failures
+        return jnp.where(run.failures > 0, run.failures < most, wants_more)
+
+    zero = jnp.zeros(())
+    run = jax.lax.while_loop(is_unfinished, follow, _Run(zero, zero, zero, fresh, jnp.zeros(7)))
+    mean, rise, strikes, chance, *powers = jnp.where(
+        run.failures > 0, jnp.nan, run.sums / run.rounds
+    )
     exposure = -jnp.log1p(-jnp.minimum(strikes / (late - early), 1 - 1e-16))
     return Ahead(moments_of(*powers)._replace(mean=mean), rise / (late - early), exposure), chance
 

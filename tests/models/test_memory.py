@@ -30,14 +30,18 @@ def test_hawkes_against_closed_forms_and_scipys_profile():
     data, wait = jr.datasets.load("sys6"), 2000.0
     fit = jr.fit("hawkes", data)
     best = np.log(list(fit.params.values()))
-    polished = optimize.minimize(lambda x: -hawkes_loglik(np.exp(x), data), best + 0.1)
+
+    def loss(x):
+        return -hawkes_loglik(np.exp(x), data)
+
+    polished = optimize.minimize(loss, best + 0.1)
     assert (fit.status, fit.loglik) == ("converged", pytest.approx(-polished.fun, abs=1e-6))
 
     def log_mean(x):
         return np.log(hawkes_mean(np.exp(x), data, wait))
 
-    inside = {"type": "ineq", "fun": lambda x: hawkes_loglik(np.exp(x), data) - fit.loglik + 0.5}
-    near = optimize.Bounds(best - [1, 1, 0.5, 1], best + [1, 1, 0.5, 1])
+    inside = {"type": "ineq", "fun": lambda x: polished.fun + 0.5 - loss(x)}
+    near = optimize.Bounds(*best + np.outer([-1, 1], [1, 1, 0.5, 1]))
     ends = [
         optimize.minimize(lambda x, s=s: s * log_mean(x), best, constraints=inside, bounds=near).x
         for s in (1, -1)
@@ -46,7 +50,8 @@ def test_hawkes_against_closed_forms_and_scipys_profile():
     expected = np.exp([log_mean(x) for x in (best, *ends)])
     assert fit.expected_failures(wait, level=level) == pytest.approx(expected, rel=0.04)
     slope = optimize.approx_fprime(best, log_mean)
-    factor = np.exp((slope * np.exp(-best) @ fit.covariance() @ (slope * np.exp(-best))) ** 0.5)
+    hessian = optimize.approx_fprime(best, lambda x: optimize.approx_fprime(x, loss, 1e-4), 1e-4)
+    factor = np.exp((slope @ np.linalg.solve(hessian, slope)) ** 0.5)
     wald = fit.expected_failures(wait, level=level, method="wald")
     assert wald == pytest.approx(expected[0] * factor ** np.array([0, -1, 1]), rel=0.05)
 
