@@ -1,10 +1,10 @@
-"""Functions that released pickles call, and that today's code has no other use for."""
+"""What released pickles name, and that today's code has no other use for."""
 
 import numpy as np
 
 from jaxrel._legacy._states import State
 from jaxrel.catalogue._names import find_model
-from jaxrel.data._histories import flat_of_many
+from jaxrel.data._histories import Batch, flat_of_many
 from jaxrel.estimation._estimates import Coupling
 from jaxrel.estimation._joint import JointProblem
 from jaxrel.models._model import Model, ModelSpec, loads_in_double, spec_of
@@ -24,14 +24,20 @@ def _revive(cls: type, payload: bytes) -> Model:
     return (ModelSpec if cls is Model else cls)(**fields).public
 
 
-def joint_fit(state: State) -> State:
-    """In 88ea4d7, the series' fits did not know of each other."""
-    if "_joint" not in state:
-        return state
-    old, point = state["_joint"], state["_point"][:, 0]
-    batch = flat_of_many(old.batch)
-    members = np.arange(len(batch))
-    coupling = Coupling(batch, tuple(old.names), old.design, old.to_natural, point, members)
-    joint = JointProblem(spec_of(old.model), coupling)
-    fits = Fit(joint.coupled(estimates_of(state["fits"]), point, state["status"]))
-    return {name: value for name, value in state.items() if name[0] != "_"} | {"fits": fits}
+class _Joint:
+    """What a `JointFit` of 88ea4d7 held of its problem. The series' fits did not know of each other."""
+
+    batch: Batch
+    model: Model
+    names: list[str]
+    design: np.ndarray
+    to_natural: np.ndarray
+
+    def upgraded(self, state: State) -> State:
+        """The state of the `JointFit` that holds it."""
+        batch, point = flat_of_many(self.batch), state["_point"][:, 0]
+        members = np.arange(len(batch))
+        coupling = Coupling(batch, tuple(self.names), self.design, self.to_natural, point, members)
+        joint = JointProblem(spec_of(self.model), coupling)
+        fits = Fit(joint.coupled(estimates_of(state["fits"]), point, state["status"]))
+        return {name: value for name, value in state.items() if name[0] != "_"} | {"fits": fits}

@@ -29,7 +29,7 @@ _MOVED = {
     "inference._estimates": ["estimation._estimates"],
     "inference._fit": ["results._fit"],
     "inference._forecasts": ["results._answers", "_interval"],
-    "inference._joint": ["results._joint", "estimation._joint"],
+    "inference._joint": ["results._joint", "_legacy._names"],
     "inference._one_step": ["estimation._one_step"],
     "inference._prediction": ["uncertainty._prediction"],
     "inference._status": ["_status"],
@@ -37,7 +37,6 @@ _MOVED = {
     "nonparametric._kernel": ["catalogue._kernel"],
 }
 _RENAMED = {
-    "_Joint": "JointProblem",
     "Family": "Law",
     "Record": "Replay",
     "Forecaster": "Answers",

@@ -1,7 +1,6 @@
 """From the state that a release pickled for an object, to today's."""
 
 import datetime
-import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -132,8 +131,7 @@ def _report(state: State) -> State:
 
 
 def _joint_fit(state: State) -> State:
-    """This upgrade needs the engine, which imports this module, so it is looked up by name."""
-    return importlib.import_module("jaxrel._legacy._names").joint_fit(state)
+    return state["_joint"].upgraded(state) if "_joint" in state else state
 
 
 _UPGRADES: dict[str, Callable[[State], State]] = {
