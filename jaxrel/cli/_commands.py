@@ -55,7 +55,8 @@ def report(arguments: Namespace) -> int:
     if arguments.json:
         print(to_json(printing.values(found)))
     else:
-        print(printing.brief_text(found) if arguments.brief else printing.whole_text(found))
+        for piece in printing.pieces(found, arguments.brief, arguments.gate):
+            print(piece, flush=True)
     if not (arguments.gate and result.gate):
         return 0
     if arguments.json:  # not in the way of the JSON

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel._interval import Interval
+from jaxrel.data._histories import History
 from jaxrel.evaluation._compare import Comparison, ranking
 from jaxrel.forecasting._outlook import Outlook
 from jaxrel.results._fit import Fit
@@ -22,6 +23,12 @@ class FaultsLeft(NamedTuple):
     answer: Interval
 
 
+def may_have_upper_limit(outlook: Outlook, data: History) -> bool:
+    """Whether the outlook allows one. No curve need be fitted to know that."""
+    seen = data.failures
+    return seen >= FEWEST and outlook.failures(data.end).quantile(0.975) <= NEARLY_DONE * seen
+
+
 def faults_left(comparison: Comparison, outlook: Outlook, level: float) -> FaultsLeft | None:
     """From the best curve that puts a credible number on the faults. The rate must be falling."""
     credible = [row for row in ranking(comparison) if np.isfinite(row["remaining_faults"])]
@@ -31,8 +38,7 @@ def faults_left(comparison: Comparison, outlook: Outlook, level: float) -> Fault
     estimate, low, high = fit.remaining_faults(level=level)
     coming = outlook.failures(fit.data.end)  # in as much time again
     _, fewest, most = coming.interval(level)
-    seen = fit.data.failures
-    trusted = seen >= FEWEST and max(high, coming.quantile(0.975)) <= NEARLY_DONE * seen
+    trusted = may_have_upper_limit(outlook, fit.data) and high <= NEARLY_DONE * fit.data.failures
     lower = np.floor(min(low, fewest))
     upper = np.ceil(max(high, most)) if trusted else np.inf
     return FaultsLeft(fit, Interval(*np.array([estimate, lower, upper]).tolist()))

@@ -25,7 +25,7 @@ from jaxrel.forecasting._track_record import TrackRecord, track_record
 from jaxrel.predictors._resolve import ModelPredictor, by_name
 from jaxrel.report import _wording as wording
 from jaxrel.report._backlog import BacklogFindings, findings
-from jaxrel.report._faults_left import FaultsLeft, faults_left
+from jaxrel.report._faults_left import FaultsLeft, faults_left, may_have_upper_limit
 from jaxrel.report._gate import Evidence, Gate, Limits, Weighed, limits_met
 from jaxrel.report._wording import Questions
 from jaxrel.results._fit import Fit
@@ -180,24 +180,41 @@ class Findings:
         return found
 
     @cached_property
-    def verdict(self) -> list[str]:
+    def needs_curves(self) -> bool:
+        """Whether a short report should fit them: they were named, or may bound the faults left."""
+        return self._predictors is not None or (
+            is_falling(self.trend) and may_have_upper_limit(self.outlook, self.data)
+        )
+
+    @cached_property
+    def verdict_without_curves(self) -> list[str]:
+        """The first sentences of the verdict."""
         expected = wording.failures(self.data, self.questions, self.forecasts)
-        sentences = [self.trend.message, expected, *self.on_limits.values()]
-        sentences.append(wording.faults_left(self.answers.get("remaining_faults")))
-        return sentences + ([self.selection.message] if self.selection else [])
+        return [self.trend.message, expected, *self.on_limits.values()]
+
+    @cached_property
+    def verdict(self) -> list[str]:
+        left = wording.faults_left(self.answers.get("remaining_faults"))
+        return [*self.verdict_without_curves, left, *([self.selection.message] if self.selection else [])]
+
+    @cached_property
+    def warnings_without_curves(self) -> list[str]:
+        return self._warnings(of_ranking=[], of_covariates=None)
 
     @cached_property
     def warnings(self) -> list[str]:
+        return self._warnings(self.comparison.warnings if self.data.failures else [], self._selected[1])
+
+    def _warnings(self, of_ranking: list[str], of_covariates: str | None) -> list[str]:
         horizon, mission, _, _ = self.questions
-        found: list[str | None] = [*self._warnings_of_data]
-        found += self.comparison.warnings if self.data.failures else []
+        found: list[str | None] = [*self._warnings_of_data, *of_ranking]
         found += [self._too_far("horizon", horizon), self._too_far("mission", mission or 0.0)]
         found.append(wording.poor_record(self.track_record) if self.track_record else None)
         if self._bugs and self.backlog:
             found += [warning for warning in self._bugs.warnings if warning != ONLY_CLOSED]
             if self.backlog.horizon != horizon:
                 found.append(self._too_far("release date", self.backlog.horizon))
-        found.append(self._selected[1])
+        found.append(of_covariates)
         return [sentence for sentence in dict.fromkeys(found) if sentence]
 
     @property

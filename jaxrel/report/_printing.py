@@ -1,5 +1,7 @@
 """A report's findings as text, and as the values of its JSON."""
 
+from collections.abc import Iterator
+
 from jaxrel._files import strict
 from jaxrel._text import Table, printable, wrap
 from jaxrel.data._histories import describe
@@ -22,19 +24,50 @@ def answer_table(found: Findings) -> Table:
 
 
 def whole_text(found: Findings) -> str:
-    blocks = [wrap(source(found)), "\n".join(map(wrap, found.verdict)), str(answer_table(found))]
+    return printable("\n".join(_whole(found)))
+
+
+def pieces(found: Findings, brief: bool, for_gate: bool) -> Iterator[str]:
+    """The terminal's report, in runs of lines. The verdict comes before any curve is fitted."""
+    with_curves = not (brief or for_gate) or found.needs_curves
+    if brief:
+        return map(printable, _brief(found, with_curves))
+    return map(printable, _whole(found) if with_curves else _without_curves(found))
+
+
+def _whole(found: Findings) -> Iterator[str]:
+    yield wrap(source(found)) + "\n"
+    yield from _verdict(found, with_curves=True)
+    yield f"\n{answer_table(found)}"
     if found.comparison.best:
         more = len(found.comparison.fits) - _SHOWN
         rest = f"\n  and {more} more, in --html and --json" if more > 0 else ""
-        blocks.append(str(ranking_table(found.comparison, _SHOWN)) + rest)
-    if found.warnings:
-        blocks.append("\n".join(wrap(warning, "! ") for warning in found.warnings))
-    return printable("\n\n".join(blocks))
+        yield f"\n{ranking_table(found.comparison, _SHOWN)}{rest}"
+    yield from _warned(found.warnings, before="\n")
 
 
-def brief_text(found: Findings) -> str:
-    lines = [*map(wrap, found.verdict), *(wrap(warning, "! ") for warning in found.warnings)]
-    return printable("\n".join(lines))
+def _without_curves(found: Findings) -> Iterator[str]:
+    yield wrap(source(found)) + "\n"
+    yield from _verdict(found, with_curves=False)
+    table = wording.answer_table(found.data, found.questions, found.forecasts, None, found.track_record)
+    yield f"\n{table}"
+    yield from _warned(found.warnings_without_curves, before="\n")
+
+
+def _brief(found: Findings, with_curves: bool) -> Iterator[str]:
+    yield from _verdict(found, with_curves)
+    yield from _warned(found.warnings if with_curves else found.warnings_without_curves)
+
+
+def _verdict(found: Findings, with_curves: bool) -> Iterator[str]:
+    yield from map(wrap, found.verdict_without_curves)
+    if with_curves:
+        yield from map(wrap, found.verdict[len(found.verdict_without_curves) :])
+
+
+def _warned(warnings: list[str], before: str = "") -> Iterator[str]:
+    if warnings:
+        yield before + "\n".join(wrap(warning, "! ") for warning in warnings)
 
 
 def gate_line(found: Findings) -> str:
