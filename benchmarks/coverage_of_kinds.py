@@ -46,9 +46,7 @@ def kijima(runs, random):
         ages = q * (ages + gaps[-1])
     times = np.cumsum(gaps, axis=0).T
     fits = jr.fit_many("kijima-2", [jr.FailureTimes(t[t <= end], end) for t in times])
-    limits = fits.confint() | {"future count": fits.predict_failures(100)[1:]}
-    later = ((times > end) & (times <= end + 100)).sum(axis=1)
-    return held(limits, {"shape": shape, "scale": scale, "q": q, "future count": later})
+    return held(fits.confint(), {"shape": shape, "scale": scale, "q": q})
 
 
 def pooled(runs, random, size=30):

@@ -9,6 +9,7 @@ import dataclasses
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel._errors import ModelError
 from jaxrel._status import CODES, Status
 from jaxrel._tolerances import SAME_LOSS
 from jaxrel._typing import Array
@@ -16,6 +17,7 @@ from jaxrel.compute._chunks import Chunk
 from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._problem import Problem
+from jaxrel.models._shortcuts import check_derivatives
 
 UNCONFIRMED = (
     "The model's function, called with these estimates, does not give the likelihood that the search "
@@ -60,6 +62,18 @@ def confirmed(estimates: Estimates) -> Estimates:
     code = np.where(wrong, CODES[Status.NOT_CONVERGED], optima.code)
     reason = np.where(wrong, UNCONFIRMED, optima.reason)
     return dataclasses.replace(estimates, optima=optima._replace(code=code, reason=reason))
+
+
+def with_sound_derivatives(estimates: Estimates) -> Estimates:
+    """The same, but unsound if the search followed a derivative that is not the formula's."""
+    recipe, optima = estimates.recipe, estimates.optima
+    try:
+        check_derivatives(recipe.model, recipe.fixed)
+    except ModelError as error:
+        code = np.where(estimates.ok, CODES[Status.NOT_CONVERGED], optima.code)
+        reason = np.where(estimates.batch.invalid, optima.reason, str(error))
+        return dataclasses.replace(estimates, optima=optima._replace(code=code, reason=reason))
+    return estimates
 
 
 def _both_ways(problem: Problem, series: Series, point: Array, params: Array) -> Array:

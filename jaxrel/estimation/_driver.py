@@ -15,7 +15,7 @@ from jaxrel._errors import JaxrelError
 from jaxrel._status import CODES, Status
 from jaxrel.compute._cluster import in_pieces
 from jaxrel.data._flat import FlatBatch
-from jaxrel.estimation._confirmation import confirmed, unconfirmed
+from jaxrel.estimation._confirmation import confirmed, unconfirmed, with_sound_derivatives
 from jaxrel.estimation._estimates import Estimates, Recipe
 from jaxrel.estimation._refinement import refined
 from jaxrel.estimation._request import pins_for
@@ -33,9 +33,9 @@ def estimate_batch(recipe: Recipe, batch: FlatBatch, cluster: object = None) -> 
     fit = functools.partial(estimate_as_given, cluster=cluster)
     found = refined(fit(dataclasses.replace(recipe, model=model), batch), fit)
     if not unconfirmed(found).any():
-        return found
+        return with_sound_derivatives(found)
     plain = dataclasses.replace(recipe, model=without_shortcuts(model))
-    return confirmed(refined(fit(plain, batch), fit))
+    return with_sound_derivatives(confirmed(refined(fit(plain, batch), fit)))
 
 
 def estimate_as_given(recipe: Recipe, batch: FlatBatch, cluster: object = None) -> Estimates:

@@ -7,7 +7,7 @@ left of every series as one batch, and the envelope theorem gives the derivative
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from jaxrel._status import CODES, Status
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._checks import named_columns, same_length
 from jaxrel.data._flat import FlatBatch
+from jaxrel.data._labels import in_order_of
 from jaxrel.data._series import Series
 from jaxrel.estimation._driver import estimate_as_given
 from jaxrel.estimation._estimates import Coupling, Estimates, Recipe
@@ -104,7 +105,9 @@ def coupling_of(
     names, design = tuple(dict.fromkeys(shared)), np.zeros((len(batch), 0))
     to_natural = np.eye(first := len(names))
     if metrics is not None:
-        columns = named_columns("metrics", metrics)
+        if isinstance(metrics, Mapping):
+            metrics = {k: in_order_of(batch.labels, "metrics", v) for k, v in metrics.items()}
+        columns = named_columns("metrics", in_order_of(batch.labels, "metrics", metrics))
         if level_of(model) in shared:
             raise ModelError(
                 f"metrics= makes {level_of(model)} differ between the series, so it cannot be shared."

@@ -57,7 +57,7 @@ class PooledProblem:
             Problem(in_links(model), Likelihood()),
         )
         self.shared = list(coupling.names[: len(coupling.names) - design.shape[1]])
-        regressed = [level_of(model)] * design.shape[1]
+        regressed = [level_of(model) for _ in design.T]
         centred = [name for name in varying if name not in regressed]
         links = {name: f"{link_of(layout, name)}_{name}".lstrip("_") for name in varying}
         self.names = [*coupling.names, *(f"{links[name]}_mean" for name in centred)]

@@ -19,13 +19,14 @@ from jaxrel.data._series import Series
 from jaxrel.estimation._estimates import Estimates, Recipe
 from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._run import run
+from jaxrel.estimation._status_rules import NOT_FINITE, REASONS
 
 _SLIGHT = (
     0.1  # an error in the loss that cannot have misled the search, so that it need not start again
 )
 FINER, FINEST = 4, 16  # times the usual number of steps
 TOO_ROUGH = (
-    "The intensity cannot be integrated accurately at the best parameters found{}. The equation may be "
+    "The intensity cannot be integrated accurately at {}. The equation may be "
     "stiff or explode, or the intensity may jump or oscillate. Name the times of any jumps with breaks=."
 )
 
@@ -36,8 +37,9 @@ def refined(estimates: Estimates, fit: Callable[[Recipe, FlatBatch], Estimates])
     if fineness is None:
         return estimates
     errors = integration_errors(estimates)
-    # A search may also have stopped where the first steps turn unstable.
+    # A search may also have stopped, or never started, where the first steps turn unstable.
     gave_up = estimates.optima.code == CODES[Status.NOT_CONVERGED]
+    gave_up |= [reason.startswith(REASONS[NOT_FINITE]) for reason in estimates.optima.reason]
     rows = np.flatnonzero((errors > PRECISE_LOSS) | (gave_up & (fineness < FINER)))
     if not rows.size:
         return estimates
@@ -85,7 +87,9 @@ def _marked(estimates: Estimates, errors: np.ndarray) -> Estimates:
     for row in np.flatnonzero(errors > SAME_LOSS):
         size = f": halving the steps moves the objective by {errors[row]:.2g}"
         code[row] = CODES[Status.NOT_CONVERGED]
-        reason[row] = TOO_ROUGH.format(size if np.isfinite(errors[row]) else "")
+        reason[row] = TOO_ROUGH.format(
+            "the best parameters found" + (size if np.isfinite(errors[row]) else "")
+        )
     return dataclasses.replace(
         estimates, optima=estimates.optima._replace(code=code, reason=reason)
     )

@@ -36,7 +36,7 @@ REASONS = np.array(
 )
 (
     _ONE_INSTANT, _FIRST_INTERVAL, _FEW_INTERVALS, _FEW_FAILURES, _NO_TIME, _NO_FAILURES, _FLAT,
-    _COLLAPSED, _NOT_FINITE, _AT_ZERO, SAME_MEANS, TIED,
+    _COLLAPSED, NOT_FINITE, _AT_ZERO, SAME_MEANS, TIED,
 ) = range(1, len(REASONS))  # fmt: skip
 
 
@@ -88,7 +88,7 @@ def judge(
         0,
         ((code == CODES[Status.CONVERGED]) & ~found.definite, _FLAT),
         ((walled(problem.axes, found) & free).any(axis=0) & ~limiting, _COLLAPSED),
-        (~xp.isfinite(loss), _NOT_FINITE),
+        (~xp.isfinite(loss), NOT_FINITE),
         (~xp.isfinite(loss) & (first_time == 0), _AT_ZERO),
     )
     code = xp.where(reason > 0, CODES[Status.NOT_ESTIMABLE], code)

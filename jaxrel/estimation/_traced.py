@@ -7,6 +7,7 @@ here is of one series, and is computed in float64 whatever the user's setting.
 
 import functools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import cast
 
 import jax
@@ -18,12 +19,13 @@ from jax.typing import ArrayLike
 from jaxrel._errors import JaxrelError, ModelError
 from jaxrel._precision import double_precision
 from jaxrel._status import CODES, Status
-from jaxrel._tolerances import NEAR, NEARER
-from jaxrel._typing import Array, Params, Scalar
+from jaxrel._tolerances import NEAR, NEARER, SAME_LOSS
+from jaxrel._typing import Array, Params, Scalar, namespace
 from jaxrel.catalogue._names import find_estimable, find_model, find_parametric
 from jaxrel.data._checks import traced
 from jaxrel.data._flat import FlatBatch, kind_of
 from jaxrel.data._histories import History, Many, as_history, flat_of, flat_of_many
+from jaxrel.data._labels import in_order_of
 from jaxrel.data._padding import closings, padded
 from jaxrel.data._series import ABSENT, Series
 from jaxrel.estimation._estimates import Recipe
@@ -31,10 +33,18 @@ from jaxrel.estimation._limits import in_the_limit
 from jaxrel.estimation._logliks import logliks
 from jaxrel.estimation._multistart import own_starts
 from jaxrel.estimation._problem import Problem
+from jaxrel.estimation._refinement import FINEST, TOO_ROUGH
 from jaxrel.estimation._request import admit
 from jaxrel.estimation._status_rules import judge, screen
 from jaxrel.models._model import Model, ModelSpec
-from jaxrel.models._shortcuts import ANY_DATA, Extent, bound, suited_within, validated
+from jaxrel.models._shortcuts import (
+    ANY_DATA,
+    Extent,
+    bound,
+    check_derivatives,
+    suited_within,
+    validated,
+)
 from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._linalg import apply, eigh, restrict
@@ -66,12 +76,16 @@ def loglik(model: str | Model, params: Mapping[str, ArrayLike], data: History | 
                 f"{spec.name} sets its widths from the times, so those cannot be traced."
             )
         widths = cast(Objective, spec.objective)._row_weights(flat_of(data))
-    return _call(_loglik, spec, (spec.checked(params), data, widths, _closings(spec, data)))
+    found = _call(_loglik, spec, (spec.checked(params), data, widths, _closings(spec, data)))
+    if spec.fineness and not traced(found) and np.isnan(found):
+        raise ModelError(TOO_ROUGH.format("these parameters"))
+    return found
 
 
 def _logliks(model: str | Model, params: Mapping[str, ArrayLike], batch: FlatBatch) -> Array:
     with jax.core.eval_context():
-        spec = bound(find_parametric(model, "evaluated on a batch"), batch)
+        spec = bound(find_parametric(model, "evaluated on a batch"), batch).with_fineness(FINEST)
+    params = {name: in_order_of(batch.labels, name, value) for name, value in params.items()}
     values, batch = spec.checked(params), spec.prepared(batch)
     for name, value in values.items():
         if np.shape(value) not in ((), (len(batch),)):
@@ -80,7 +94,7 @@ def _logliks(model: str | Model, params: Mapping[str, ArrayLike], batch: FlatBat
     if not traced(*values.values()):
         points = np.array([np.broadcast_to(value, len(batch)) for value in values.values()])
         with jax.core.eval_context():
-            found = logliks(spec.natural, batch, points, rows)
+            found = _if_precise(spec, lambda each: logliks(each.natural, batch, points, rows))
         too_few = values.get(str(spec.fault_count), np.inf) < batch.failures
         return np.where(too_few, -np.inf, found)
     whole = jnp.full(len(batch), jnp.nan)
@@ -116,6 +130,7 @@ def estimate(model: str | Model, data: History) -> Params:
     spec = _ready(lambda name: find_estimable(name, "estimated inside JAX"), model, data)
     with jax.core.eval_context():
         spec = suited_within(spec, _extent(data))
+        check_derivatives(spec)
     if spec.scanned:
         raise ModelError(f"{spec.name} has no differentiable optimum; use fit.")
     if not len(data):
@@ -135,7 +150,19 @@ def _ready(find: Callable[[object], ModelSpec], model: object, data: History) ->
     with jax.core.eval_context():
         found = validated(found, tuple(data.covariates or ()))
     found.require(kind_of(data))
-    return found
+    return found.with_fineness(FINEST)
+
+
+def _if_precise(model: ModelSpec, loglik_of: Callable[[ModelSpec], Array]) -> Array:
+    """NaN where steps twice as long give another value. Inside JAX no step can be refined afterward."""
+    value = loglik_of(model)
+    if model.fineness is None:
+        return value
+    xp = namespace(value)
+    with np.errstate(invalid="ignore"):
+        error = xp.abs(value - loglik_of(model.with_fineness(model.fineness // 2)))
+    # The finer steps have about a sixteenth of that error.
+    return xp.where(error > 16 * SAME_LOSS + 1e-6 * xp.abs(value), np.nan, value)
 
 
 def _extent(data: History) -> Extent:
@@ -160,7 +187,9 @@ def _padded_logliks(model: ModelSpec, arguments: tuple[Params, Series]) -> Array
 
 def _series_loglik(model: ModelSpec, params: Params, series: Series) -> Array:
     point = jnp.stack([params[name] for name in model.layout.entries])
-    value = -Likelihood()._loss(model.natural.process_at(point, series))
+    value = _if_precise(
+        model, lambda each: -Likelihood()._loss(each.natural.process_at(point, series))
+    )
     if series.counts is not None:
         value -= jax.scipy.special.gammaln(series.counts + 1).sum()
     if model.fault_count:
@@ -204,7 +233,13 @@ def _estimate(model: ModelSpec, arguments: tuple[History, Array]) -> Array:
         jnp.where(low, face.lower, jnp.where(high, face.upper, point)) for face in (near, nearer)
     ]
     value, beyond = jax.vmap(params)(jnp.stack([ends[0], ends[1] + best.drift]))
-    return _judged(problem, held, best, in_the_limit(value, beyond))
+    estimates = _judged(problem, held, best, in_the_limit(value, beyond))
+    if model.fineness is None:
+        return estimates
+    checked = _if_precise(
+        model, lambda each: replace(problem, model=each).unguarded(best.point, held)[0]
+    )
+    return jnp.where(jnp.isnan(checked), jnp.nan, estimates)
 
 
 def _judged(problem: Problem, series: Series, best: Solution, params: Array) -> Array:

@@ -15,6 +15,7 @@ from jaxrel.datasets import load
 from jaxrel.estimation._driver import estimate_batch
 from jaxrel.estimation._request import recipe_for
 from jaxrel.models._model import Model, ModelSpec
+from jaxrel.models._probe import Probe
 from jaxrel.models._shortcuts import suited, units_in_words, validated
 from jaxrel.models._validation import derivative_errors
 from jaxrel.results._fit import Fit, estimates_of
@@ -79,7 +80,7 @@ def check_model(
     if (params is None) != (end is None):
         raise JaxrelError("Give params= and end= together, as their units must agree.")
     check_whole("replicates", replicates)
-    units, errors = units_in_words(spec), derivative_errors(spec)
+    units, errors = units_in_words(spec), derivative_errors(Probe(spec))
     problems, notes = _problems_of_formula(spec, errors), [_multiplier_note(spec)]
     worst = max(errors.values())
     if worst < _DERIVATIVES:

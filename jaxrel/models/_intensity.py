@@ -122,8 +122,10 @@ class Intensity(Poisson):
         return jnp.log(self._within.values[-1] - before) + self.log_factor
 
     def violation(self) -> Array:
-        values = self._within.values
-        changes = 30 * jnp.diff(values) / values[-1]
+        times, values, _ = self._within
+        # No step shows an intensity that turns negative just before the end.
+        at_end = self._rate(self.just_before(times[-1]), values[-1]) * times[-1]
+        changes = jnp.append(30 * jnp.diff(values), at_end) / values[-1]
         return (jnp.where(changes < -1e-9, changes, 0.0) ** 2).sum()
 
     def is_valid_until(self, t: Array) -> Array:

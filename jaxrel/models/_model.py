@@ -178,7 +178,8 @@ class ModelSpec:
 
     def require(self, kind: Kind) -> None:
         if self.observation and not self.observation.takes(kind):
-            raise ModelError(f"{self.name} cannot take {kind.name.lower()}.")
+            advice = " Count the failures in intervals first." * self.observation.takes(Kind.COUNTS)
+            raise ModelError(f"{self.name} cannot take {kind.name.lower()}.{advice}")
         if not self.takes(kind):
             raise ModelError(
                 f"{self.name} needs the time of each failure, and cannot take counts. "

@@ -181,6 +181,6 @@ def _untraceable(model: ModelSpec, error: Exception) -> ModelError:
             f"The model {model.name} asks for {cause}, and the data have no such covariate."
         )
     return ModelError(
-        f"The model {model.name} cannot be traced by JAX. Write it with jax.numpy, with "
-        f"jnp.where in place of if, and with one argument for each parameter. {cause}"
+        f"The model {model.name} cannot be traced by JAX: {cause.rstrip('.')}. It must be written with "
+        "jax.numpy, with jnp.where in place of if, and with one argument for each parameter."
     )

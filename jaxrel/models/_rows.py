@@ -92,8 +92,7 @@ def rows_of(series: Series, covariates: tuple[str, ...]) -> Rows:
         valid=valid,
         end=end,
         covariates={
-            name: jnp.pad(series.covariates[:, k], (0, are_gaps))
-            for k, name in enumerate(covariates)
+            name: column(series.covariates[:, k], 1.0) for k, name in enumerate(covariates)
         },
         _closed=None if are_gaps and series.closed is None else column(series.closed, jnp.inf),
         _are_gaps=are_gaps,

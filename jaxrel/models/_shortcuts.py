@@ -9,8 +9,9 @@ as a release date, behaves otherwise further out, so it is examined again on the
 
 import contextlib
 import dataclasses
+import functools
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,12 @@ from jaxrel.models._probe import (
 )
 from jaxrel.models._term_checks import check_padding, units_of
 from jaxrel.models._terms import TermsModel
-from jaxrel.models._validation import check_elementwise, check_per_fault, sound_trials
+from jaxrel.models._validation import (
+    check_elementwise,
+    check_per_fault,
+    derivative_errors,
+    sound_trials,
+)
 
 Dimensions = Mapping[str, Dimension]
 _WINDOW = 32.0  # the ratio of one test length that is tried to the next; each spans a thousandfold
@@ -76,6 +82,7 @@ class Extent(NamedTuple):
 
 
 ANY_DATA = Extent(1e-3, 1e8, 4096)
+_PLAINLY_WRONG = 0.3  # the relative error of a derivative, at the median of the trials
 _UNIT = Extent(1.0, 1.0, 4)
 
 
@@ -159,6 +166,17 @@ def suited_within(model: ModelSpec, extent: Extent) -> ModelSpec:
     return model if found == had else _with(model, found)
 
 
+def check_derivatives(model: ModelSpec, fixed: Collection[str] = ()) -> None:
+    """Refuse a user's formula if a search would follow a derivative that is not the formula's."""
+    examiner = None if model.is_builtin else vars(model.formula).get("examiner")
+    for name in examiner.wrong_derivatives if examiner else ():
+        if name not in fixed:
+            raise ModelError(
+                f"JAX's derivative by {name} is not that of the formula, so the search cannot be trusted. "
+                "Look for a bisection, a rounding, a stop_gradient or a custom derivative."
+            )
+
+
 def without_shortcuts(model: ModelSpec) -> ModelSpec:
     """Units stay, as they only set the scale of the search."""
     formula = model.formula
@@ -176,7 +194,13 @@ def units_in_words(model: ModelSpec) -> dict[str, str]:
         if isinstance(domain, Faults | MeanFaults):
             return "failures"
         if name in model.dimensions and model.has_units:
-            return model.dimensions[name].words
+            words = model.dimensions[name].words
+            # Terms show how a parameter goes with time, but not whether it counts failures.
+            return (
+                words
+                if model.process.has_hazard
+                else words.replace("a pure number", "free of time")
+            )
         return domain.unit or ("a pure number" if model.has_units else "unknown")
 
     return {name: words(name, domain) for name, domain in model.domains.items()}
@@ -209,6 +233,12 @@ class Examiner:
         if self._declared and not found.multiplier:
             raise ModelError(f"{self._declared} does not multiply the whole of {self._model.name}.")
         return found
+
+    @functools.cached_property
+    def wrong_derivatives(self) -> list[str]:
+        """The parameters in which JAX's derivative is plainly not the formula's."""
+        errors = derivative_errors(self._probe)
+        return [name for name in self._domains if errors[name] > _PLAINLY_WRONG]
 
     @np.errstate(all="ignore")
     def within(self, had: Shortcuts, extent: Extent) -> Shortcuts:

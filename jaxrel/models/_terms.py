@@ -46,7 +46,8 @@ class Terms(Process):
     )
     still_rising = (
         "The objective was still improving where the search ended, so it may be unbounded: look for a "
-        "missing term, or a scale that can shrink onto one row. Or else rounding error ended the search."
+        "missing term, or a scale that can shrink onto one row. Or else it has a kink, as an absolute value "
+        "has, or rounding error ended the search."
     )
 
     @staticmethod
@@ -69,7 +70,7 @@ class Terms(Process):
             found = f"a {type(terms).__name__}" if shape is None else f"the shape {shape}"
             raise ModelError(
                 f"The model {self.model.name} must return one term for each row, in the shape of "
-                f"rows.start, but returns {found} for {len(rows.start)} rows. Do not sum them."
+                f"rows.start, but returns {found} on a trial of {len(rows.start)} rows. Do not sum them."
             )
         return jnp.where(rows.valid, terms, 0.0)
 

@@ -85,9 +85,9 @@ def check_elementwise(model: ModelSpec, probe: Probe, trials: np.ndarray, period
 
 
 @np.errstate(all="ignore")
-def derivative_errors(model: ModelSpec) -> dict[str, float]:
+def derivative_errors(probe: Probe) -> dict[str, float]:
     """JAX's derivatives against central differences, relative to the larger of the two."""
-    probe, seen, step = Probe(model), np.array([0.0, 4.0]), 1e-5
+    seen, step = np.array([0.0, 4.0]), 1e-5
     trials = trial_values(probe.domains)[: TRIALS // 3]
     curves = probe(trials, 1.0, seen)
 
@@ -101,7 +101,8 @@ def derivative_errors(model: ModelSpec) -> dict[str, float]:
         )
         size = np.maximum(np.abs(exact), np.abs(rough)) + 1e-3 * np.abs(value) + 1e-300
         each = np.abs(exact - rough).max(axis=(1, 2)) / size.max(axis=(1, 2))
-        return float(np.median(each[np.isfinite(each)]))  # one trial may sit on a pole
+        each = each[np.isfinite(each)]
+        return float(np.median(each)) if each.size else np.nan  # one trial may sit on a pole
 
     return {"t": error(curves.in_log_time, 0.0, 1.0)} | {
         name: error(curves.in_params[..., k] * trials[:, k, None, None], moved, 0.0)

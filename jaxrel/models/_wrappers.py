@@ -44,7 +44,8 @@ class Wrapped(ModelSpec):
         return self.inner.fineness
 
     def with_fineness(self, fineness: int) -> ModelSpec:
-        return self.revised(f"steps {fineness}", inner=self.inner.with_fineness(fineness))
+        inner = self.inner.with_fineness(fineness)
+        return self if inner is self.inner else self.revised(f"steps {fineness}", inner=inner)
 
     def with_formula(self, formula: ModelSpec) -> ModelSpec:
         if formula is self.inner:

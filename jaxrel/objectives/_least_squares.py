@@ -73,6 +73,7 @@ class LeastSquares(Objective):
         if kind == Kind.MIXED:
             raise ModelError("Least squares takes times or counts, but not a mixture.")
         model.require(kind)
+        self._cache_key(model)  # which checks a user's loss
         model.require_hazard("mean for least squares to fit")
         if model.observation and model.observation.domains:
             own = " and ".join(model.observation.domains)
@@ -92,10 +93,10 @@ class LeastSquares(Objective):
         rows, valid = process.series.rows(), process.series.valid
         mean = fitted(process, rows)
         error, weights = jax.lax.stop_gradient(observed(rows) - mean), rows.weights
-        if (
-            self.loss
-        ):  # it is least squares with these weights, as in iteratively reweighted fitting
-            weights = weights * slope(self.loss, error)[1] / jnp.where(error == 0, 1.0, error)
+        if (loss := self.loss) and rows.counts is None:
+            weights = weights * slope(loss, error)[1] / jnp.where(error == 0, 1.0, error)
+        elif loss:  # a surprise moves each later residual's pull by the loss's curvature there
+            weights = weights * slope(lambda e: slope(loss, e)[1], error)[1]
         leverage = jnp.where(valid, weights * mean, 0.0)
         if rows.counts is not None:
             # One interval's surprise stays in every later cumulative count.

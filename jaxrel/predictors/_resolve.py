@@ -13,6 +13,7 @@ from jaxrel.catalogue._names import find_model, spelled
 from jaxrel.catalogue._standard import suited_to
 from jaxrel.data._flat import FlatBatch
 from jaxrel.data._histories import History
+from jaxrel.data._labels import in_order_of
 from jaxrel.estimation._driver import estimate_batch
 from jaxrel.estimation._request import Start, recipe_for
 from jaxrel.forecasting._drift import DriftingRate
@@ -103,13 +104,17 @@ class ModelPredictor:
 
     def fit(self, batch: FlatBatch, single: bool = False, cluster: object = None) -> Fit:
         options = self.options
+
+        def ordered(values: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
+            return {name: in_order_of(batch.labels, name, value) for name, value in values.items()}
+
         recipe = recipe_for(
             bound(self.model, batch),
             len(batch),
             options.objective,
             options.solver,
-            options.fixed,
-            options.start,
+            ordered(options.fixed) if isinstance(options.fixed, Mapping) else options.fixed,
+            ordered(options.start) if isinstance(options.start, Mapping) else options.start,
             options.search,
         )
         return Fit(estimate_batch(recipe, batch, cluster), single)

@@ -26,7 +26,7 @@ class FaultsLeft(NamedTuple):
 def may_have_upper_limit(outlook: Outlook, data: History) -> bool:
     """Whether the outlook allows one. No curve need be fitted to know that."""
     seen = data.failures
-    return seen >= FEWEST and outlook.failures(data.end).quantile(0.975) <= NEARLY_DONE * seen
+    return seen >= FEWEST and bool(outlook.failures(data.end).quantile(0.975) <= NEARLY_DONE * seen)
 
 
 def faults_left(comparison: Comparison, outlook: Outlook, level: float) -> FaultsLeft | None:

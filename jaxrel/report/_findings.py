@@ -195,7 +195,11 @@ class Findings:
     @cached_property
     def verdict(self) -> list[str]:
         left = wording.faults_left(self.answers.get("remaining_faults"))
-        return [*self.verdict_without_curves, left, *([self.selection.message] if self.selection else [])]
+        return [
+            *self.verdict_without_curves,
+            left,
+            *([self.selection.message] if self.selection else []),
+        ]
 
     @cached_property
     def warnings_without_curves(self) -> list[str]:
@@ -203,7 +207,9 @@ class Findings:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return self._warnings(self.comparison.warnings if self.data.failures else [], self._selected[1])
+        return self._warnings(
+            self.comparison.warnings if self.data.failures else [], self._selected[1]
+        )
 
     def _warnings(self, of_ranking: list[str], of_covariates: str | None) -> list[str]:
         horizon, mission, _, _ = self.questions

@@ -49,7 +49,9 @@ def _whole(found: Findings) -> Iterator[str]:
 def _without_curves(found: Findings) -> Iterator[str]:
     yield wrap(source(found)) + "\n"
     yield from _verdict(found, with_curves=False)
-    table = wording.answer_table(found.data, found.questions, found.forecasts, None, found.track_record)
+    table = wording.answer_table(
+        found.data, found.questions, found.forecasts, None, found.track_record
+    )
     yield f"\n{table}"
     yield from _warned(found.warnings_without_curves, before="\n")
 

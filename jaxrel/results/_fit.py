@@ -19,7 +19,7 @@ from jaxrel._typing import Values
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._flat import Rows
 from jaxrel.data._histories import Batch, history_at
-from jaxrel.data._labels import positions_of
+from jaxrel.data._labels import positions_of, warn_if_label
 from jaxrel.estimation._driver import with_whole_faults
 from jaxrel.estimation._estimates import Estimates
 from jaxrel.estimation._plans import planned
@@ -94,12 +94,16 @@ class Fit(Answers, Tabular):
         return True
 
     def __getitem__(self, index: Hashable | Rows) -> Fit:
-        """By position, or by label. A whole number is always a position."""
-        rows = np.arange(len(self))[positions_of(index, self._estimates.batch.labels)]
+        """By position, or by label. A whole number is always a position; write the label 1 as ``"1"``."""
+        warn_if_label(index, self._estimates.batch.labels)
+        return self._at(positions_of(index, self._estimates.batch.labels))
+
+    def _at(self, positions: Rows | int) -> Fit:
+        rows = np.arange(len(self))[positions]
         return Fit(self._estimates.take(np.atleast_1d(rows)), single=rows.ndim == 0)
 
     def __iter__(self) -> Iterator[Fit]:
-        return (self[index] for index in range(len(self)))
+        return map(self._at, range(len(self)))
 
     def __repr__(self) -> str:
         what = self.status if self._single else f"{len(self):,} series"

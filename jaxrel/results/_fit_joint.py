@@ -12,7 +12,7 @@ from jaxrel.estimation._confirmation import UNCONFIRMED, unconfirmed
 from jaxrel.estimation._joint import JointProblem, coupling_of, entries_of
 from jaxrel.estimation._refinement import FINER, FINEST, TOO_ROUGH, integration_errors
 from jaxrel.models._model import Model, ModelSpec
-from jaxrel.models._shortcuts import suited, validated, without_shortcuts
+from jaxrel.models._shortcuts import check_derivatives, suited, validated, without_shortcuts
 from jaxrel.results._fit import estimates_of
 from jaxrel.results._joint import JointFit
 from jaxrel.results._pooled import pooled
@@ -46,6 +46,7 @@ def fit_joint(
     """
     batch = flat_of_many(data)
     spec = suited(validated(find_parametric(model, "fitted jointly"), batch.covariate_names), batch)
+    check_derivatives(spec)
     same, drawn = entries_of(spec, shared), entries_of(spec, varying)
     if not (same or drawn) and metrics is None:
         raise JaxrelError("Give shared=, varying= or metrics=; with none of them, use fit_many.")
@@ -73,5 +74,5 @@ def _precise(fit: Callable[[ModelSpec], JointFit], spec: ModelSpec) -> JointFit:
     if error > PRECISE_LOSS and spec.fineness < FINEST:
         return _precise(fit, spec.with_fineness(FINER * spec.fineness))
     if error > SAME_LOSS:
-        raise ModelError(TOO_ROUGH.format(""))
+        raise ModelError(TOO_ROUGH.format("the best parameters found"))
     return found

@@ -55,6 +55,13 @@ def message(estimates: Estimates, row: int) -> str:
         sentences.append(status.advice)
     if status == Status.NOT_CONVERGED and estimates.recipe.solver not in (None, "newton"):
         sentences.append("The default solver may do better.")
+    if status == Status.NOT_CONVERGED and estimates.recipe.objective._code:
+        sentences.append("A loss or a penalty must be smooth; an absolute value is not.")
+    if status == Status.CONVERGED and not model.has_likelihood:
+        sentences.append(
+            "They take the rows' errors as independent. Those of cumulative counts are not, and need "
+            "LeastSquares."
+        )
     return " ".join(filter(None, sentences))
 
 

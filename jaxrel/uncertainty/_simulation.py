@@ -5,6 +5,7 @@ theorem), so each wait is the root of one equation. Parameters are (parameter, s
 are drawn in blocks, as (failure, series).
 """
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 
@@ -13,13 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrel._errors import JaxrelError, check_amounts, check_whole
+from jaxrel._errors import JaxrelError, ModelError, check_amounts, check_whole
 from jaxrel._typing import Array
 from jaxrel.catalogue._names import find_parametric
-from jaxrel.compute._chunks import Chunk, over_chunks
+from jaxrel.compute._chunks import Chunk, gather, over_chunks
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._histories import Batch, FailureCounts, flat_of
 from jaxrel.data._series import Series
+from jaxrel.estimation._refinement import FINER, FINEST, TOO_ROUGH
 from jaxrel.models._model import Model, ModelSpec
 from jaxrel.models._observation import Observation
 from jaxrel.models._process import HistoryState, Process
@@ -27,6 +29,7 @@ from jaxrel.solvers._roots import reach
 
 _BLOCK = 32  # failures drawn in one call; a series gets as many calls as it needs
 _MANY = 60_000  # failures, from which optimised code repays its compilation
+_CHECKED, _INTERVALS = 32, 101  # series, and intervals of each, on which an integration is checked
 _MOST = 2_000_000  # failures in one series
 
 
@@ -84,7 +87,37 @@ def simulate(
         ) from None
     limit = np.inf if failures is None else check_whole("failures", failures)
     timed = end is not None or times is not None
-    return Batch(draw(spec.natural, points, template, generator(seed), limit, timed))
+    random = generator(seed)
+    if spec.fineness and not timed:  # an intensity is integrated over a test of a known length
+        first = draw(spec.natural, points, template, copy.deepcopy(random), limit, timed)
+        template = dataclasses.replace(template, end=np.where(first.end > 0, 2 * first.end, 1.0))
+    spec = _fine_enough(spec, points, template.end)
+    return Batch(draw(spec.natural, points, template, random, limit, timed))
+
+
+def _fine_enough(model: ModelSpec, points: np.ndarray, ends: np.ndarray) -> ModelSpec:
+    """The model in steps whose error is far below the chance variation of the counts."""
+    if model.fineness is None:
+        return model
+    some = np.unique(np.linspace(0, len(ends) - 1, _CHECKED).astype(int))
+    times = np.outer(ends[some], np.arange(1, _INTERVALS + 1) / _INTERVALS).ravel()
+    grid = FlatBatch.of_rows(times, np.full(len(some), _INTERVALS), ends[some], 0 * times)
+
+    def means(each: ModelSpec) -> np.ndarray:
+        def work(chunk: Chunk) -> np.ndarray:
+            return chunk.run(
+                _params_and_means, (each.natural,), chunk.all, points[:, some[chunk.rows]]
+            )
+
+        return gather(over_chunks(grid, work), len(some))[len(points) :][:_INTERVALS]
+
+    usual, finer = means(model), means(model.with_fineness(2 * model.fineness))
+    with np.errstate(invalid="ignore"):
+        if (np.abs(usual - finer).sum(axis=0) <= 0.01 * np.sqrt(finer.sum(axis=0))).all():
+            return model
+    if model.fineness >= FINEST:
+        raise ModelError(TOO_ROUGH.format("these parameters"))
+    return _fine_enough(model.with_fineness(FINER * model.fineness), points, ends)
 
 
 def generator(seed: object) -> np.random.Generator:

@@ -4,6 +4,7 @@ import io
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 
@@ -78,3 +79,22 @@ def test_a_late_start_is_kept_or_refused_everywhere(fleet, tmp_path):
     for act in (jr.trend, jr.assess, lambda d: jr.fit("rank", d), lambda d: fit.residuals()):
         with pytest.raises(jr.DataError, match="starts late"):
             act(late)
+
+
+def test_numbers_as_labels():
+    fits = jr.fit_many("poisson", {k: jr.FailureTimes(np.ones(k), end=2) for k in (1, 2, 3)})
+    assert [fit.data.failures for fit in (*fits, fits["1"], fits[0])] == [1, 2, 3, 1, 1]
+    with pytest.warns(UserWarning, match="is a position"):
+        assert fits[1].data.failures == 2
+    with pytest.raises(IndexError, match="as text"):
+        fits[3]
+
+
+def test_a_pandas_index_is_matched_to_the_labels():
+    logs = {k: jr.FailureTimes(np.ones(n), end=2) for k, n in {"ui": 2, "db": 4, "api": 8}.items()}
+    sizes = pd.DataFrame({"size": [3.0, 2.0, 1.0]}, index=["api", "db", "ui"])
+    assert jr.fit_joint("poisson", logs, metrics=sizes).params["size"] == pytest.approx(np.log(2))
+    held = jr.fit_many("poisson", logs, fixed={"rate": sizes["size"]})
+    assert held.params["rate"].tolist() == [1, 2, 3]
+    with pytest.raises(jr.DataError, match="but not 'ui'"):
+        jr.fit_joint("poisson", logs, metrics=sizes.rename(index={"ui": "web"}))

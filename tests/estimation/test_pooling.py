@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from kinds import terms
 from scipy import optimize, special, stats
 
 import jaxrel as jr
@@ -71,3 +72,11 @@ def test_two_effects_against_a_value_from_scipy():
 def test_what_cannot_be_pooled_is_refused(model, size, options, words):
     with pytest.raises(jr.JaxrelError, match=words):
         jr.fit_joint(model, SERIES[-size:], varying=["rate"], **options)
+
+
+def test_a_bare_likelihood_is_pooled_as_the_built_in_model_is():
+    logs = [jr.FailureTimes(np.arange(1, n + 1) ** 2 / n**2, end=1.2) for n in (5, 12, 30)]
+    own, built_in = (
+        jr.fit_joint(model, logs, varying=["faults"], shared=["rate"]) for model in (terms, "go")
+    )
+    assert own.params == pytest.approx(built_in.params, rel=1e-4)

@@ -2,7 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from kinds import P, equation, intensity
-from scipy import optimize
+from scipy import optimize, stats
 
 import jaxrel as jr
 from jaxrel.estimation import _pilot
@@ -102,3 +102,38 @@ def test_a_keyword_whose_value_is_a_domain_is_a_parameter():
     ]
     model = jr.markov(initial=P, after=P)(lambda t, i, initial, after: initial * after**i * t)
     assert list(model.domains) == ["initial", "after"]
+
+
+def test_a_fast_oscillation_is_followed_outside_a_fit_too():
+    @jr.nhpp(returns="intensity", level=P)
+    def weekly(t, level):
+        return level * (1 + 0.7 * jnp.sin(2 * jnp.pi * t / 7))
+
+    days = np.arange(701.0)
+    means = np.diff(10 * (days - 0.7 * 7 / (2 * np.pi) * np.cos(2 * np.pi * days / 7)))
+    logs = jr.simulate(weekly, {"level": 10}, times=days[1:], size=20, seed=0)
+    counts = np.array([log.counts for log in logs])
+    by_weekday = counts[:, 350:].reshape(-1, 7).mean(axis=0)
+    assert by_weekday == pytest.approx(means[:7], abs=0.5)  # four standard errors
+    exact = stats.poisson.logpmf(counts[0], means).sum()
+    assert jr.loglik(weekly, {"level": 10}, logs[0]) == pytest.approx(exact, abs=1e-6)
+    with pytest.raises(jr.ModelError, match="cannot be integrated accurately"):
+        jr.loglik(weekly, {"level": 1}, jr.FailureTimes([1, 2], end=1e5))
+
+
+def test_an_equation_that_is_stiff_at_every_start():
+    @jr.nhpp(returns="intensity", faults=P)
+    def lagged(t, m, faults):
+        return 10 * (faults * (1 - jnp.exp(-t / 40)) - m)
+
+    found = 1 - 10 / (10 - 1 / 40) * np.exp(-100 / 40)
+    fit = jr.fit(lagged, jr.FailureTimes([5, 9, 20, 31, 50], end=100))
+    assert (fit.status, fit.params["faults"]) == ("converged", pytest.approx(5 / found, rel=1e-4))
+
+
+def test_an_intensity_may_not_turn_negative_just_before_the_end():
+    line = jr.nhpp(returns="intensity", a=P, b=P)(lambda t, a, b: a - b * t)
+    fit = jr.fit(line, jr.FailureCounts([30, 20, 10, 3], times=[1, 2, 3, 6]))
+    assert fit.params == pytest.approx(
+        {"a": 21, "b": 3.5}, rel=1e-3
+    )  # 63 failures, and 0 at time 6

@@ -128,3 +128,24 @@ def test_a_fit_under_a_transformation_says_what_to_use(fit, ntds26):
     for transformation in (jax.jit, jax.grad):
         with pytest.raises(jr.JaxrelError, match=r"on the host.*jaxrel\.loglik"):
             transformation(lambda x: fit(x, ntds26).loglik)(1.0)
+
+
+def test_a_covariate_may_be_used_row_by_row():
+    @jr.model(rate=P)
+    def hourly(rows, rate):
+        return jax.scipy.stats.poisson.logpmf(rows.counts, rate * rows.covariates["hours"])
+
+    data = jr.FailureCounts([4, 6, 2, 8], covariates={"hours": [2, 3, 1, 4]})
+    assert jr.fit(hourly, data).params["rate"] == pytest.approx(2)
+
+
+def test_a_formula_whose_derivative_is_lost_gives_no_answer():
+    @jr.nhpp(returns="mean", a=P, b=P)
+    def lost(t, a, b):
+        return a * (1 - jnp.exp(-jax.lax.stop_gradient(b) * t))
+
+    data = jr.datasets.load("sys3-daily")
+    fit = jr.fit(lost, data)
+    assert not fit.status.ok and "derivative by b" in fit.message
+    with pytest.raises(jr.ModelError, match="derivative by b"):
+        jr.fit_joint(lost, [data, data], shared=["b"])

@@ -38,3 +38,12 @@ def test_a_weighted_likelihood_has_sandwich_errors(tmp_path):
 def test_a_penalty_that_cannot_serve_is_refused(penalty, words, ntds26):
     with pytest.raises(jr.ModelError, match=words):
         jr.fit("poisson", ntds26, objective=jr.Likelihood(penalty=penalty))
+
+
+def test_a_robust_loss_has_honest_errors_on_counts():
+    means = np.diff(2000 * -np.expm1(-0.15 * np.arange(21)))
+    logs = jr.Batch.from_counts(np.random.default_rng(0).poisson(means, (100, 20)))
+    fits = jr.fit_many("goel-okumoto", logs, objective=jr.LeastSquares(loss=optax.log_cosh))
+    assert np.median(fits.stderr()["rate"]) == pytest.approx(fits.params["rate"].std(), rel=0.3)
+    with pytest.raises(jr.ModelError, match="one value for each residual"):
+        jr.fit("poisson", logs[0], objective=jr.LeastSquares(loss=lambda r: (r * r).sum()))

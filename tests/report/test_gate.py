@@ -14,7 +14,9 @@ import jaxrel as jr
 from jaxrel.cli._main import main
 from jaxrel.evaluation._scan import p_below
 from jaxrel.forecasting._outlook import answers_of
+from jaxrel.report._assessment import findings_of
 from jaxrel.report._gate import Limits, limits_met
+from jaxrel.report._printing import pieces
 
 OPENED, CLOSED = flow()  # one bug a day, and 98 open at the end
 TODAY = (datetime.datetime.now() - FIRST).days
@@ -219,3 +221,18 @@ def test_at_a_constant_rate_the_gate_keeps_its_confidence():
     assert passing(0.3, 0.8) <= stats.binom.ppf(0.99, 150, 0.2)
     assert passing(0.3, 0.95) <= stats.binom.ppf(0.99, 150, 0.05)
     assert passing(0.9, 0.95) >= 135
+
+
+@pytest.mark.parametrize("flags", [["--brief"], ["--gate"], ["--gate", "--brief"]])
+def test_a_short_report_fits_no_curve(flags, monkeypatch, capsys):
+    monkeypatch.setattr("jaxrel.report._findings.compare", lambda *_: pytest.fail("curves"))
+    assert main(["report", "sys1", "--target", "0.01", *flags]) == 0
+    said = capsys.readouterr().out
+    assert "is met" in said and "faults" not in said
+
+
+def test_a_short_report_gives_the_faults_left_where_they_have_a_limit():
+    times = -np.log1p(-(np.arange(200) + 0.5) / 200)
+    found = findings_of(jr.assess(jr.FailureTimes(times, end=12)))
+    assert found.needs_curves
+    assert "Probably no fault remains" in "".join(pieces(found, brief=True, for_gate=True))
