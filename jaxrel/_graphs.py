@@ -21,26 +21,43 @@ Tree = TypeVar("Tree")
 Atom = core.Var | core.Literal
 
 
-def simplified(function: Callable[..., Tree], *example: object) -> tuple[Callable[..., Tree], Tree]:
-    """The same function, with calls inlined and repeated or unused work gone; and its shapes."""
+def simplified(
+    function: Callable[..., Tree],
+    *example: object,
+    then: Callable[[core.Jaxpr], core.Jaxpr] | None = None,
+) -> tuple[Callable[..., Tree], Tree]:
+    """The same function, with calls inlined and repeated or unused work gone; and its shapes.
+
+    ``then`` may rewrite the graph further.
+    """
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
-    equations: list[core.JaxprEqn] = []
-    results = _inline(traced.jaxpr, traced.jaxpr.invars, equations, {})
-    needed, kept = {id(result) for result in results}, []
-    for equation in reversed(equations):
-        if equation.effects or any(id(variable) in needed for variable in equation.outvars):
-            kept.append(equation)
-            needed.update(map(id, equation.invars))
+    jaxpr = pruned(traced.jaxpr)
+    needed = {id(atom) for equation in jaxpr.eqns for atom in equation.invars}
+    needed.update(map(id, jaxpr.outvars))
     constants = {
-        v: c for v, c in zip(traced.jaxpr.constvars, traced.consts, strict=True) if id(v) in needed
+        v: c for v, c in zip(jaxpr.constvars, traced.consts, strict=True) if id(v) in needed
     }
-    jaxpr = traced.jaxpr.replace(constvars=list(constants), eqns=kept[::-1], outvars=results)
+    jaxpr = jaxpr.replace(constvars=list(constants))
+    if then:
+        jaxpr = then(jaxpr)
 
     def evaluate(*arguments: object) -> Tree:
         leaves = jax.core.eval_jaxpr(jaxpr, list(constants.values()), *jax.tree.leaves(arguments))
         return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
 
     return evaluate, shapes
+
+
+def pruned(jaxpr: core.Jaxpr) -> core.Jaxpr:
+    """With calls inlined, and without repeated or unused equations."""
+    equations: list[core.JaxprEqn] = []
+    results = _inline(jaxpr, jaxpr.invars, equations, {})
+    needed, kept = {id(result) for result in results}, []
+    for equation in reversed(equations):
+        if equation.effects or any(id(variable) in needed for variable in equation.outvars):
+            kept.append(equation)
+            needed.update(map(id, equation.invars))
+    return jaxpr.replace(eqns=kept[::-1], outvars=results)
 
 
 def _inline(
@@ -82,6 +99,43 @@ def _identity(equation: core.JaxprEqn, operands: list[Atom]) -> object:
     except TypeError:
         return object()
     return object() if equation.effects else key
+
+
+def hoisted(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:
+    """The same function, with all that does not depend on its argument computed now, and once."""
+    traced = jax.make_jaxpr(function)(example)
+    jaxpr = pruned(traced.jaxpr)
+    constant, moving = _split(jaxpr)
+    computed = {id(variable) for equation in moving for variable in equation.outvars}
+    read = [*(atom for equation in moving for atom in equation.invars), *jaxpr.outvars]
+    shared = [
+        atom
+        for atom in {id(atom): atom for atom in read}.values()
+        if isinstance(atom, core.Var) and id(atom) not in computed and atom not in jaxpr.invars
+    ]
+    unnamed = jaxpr.debug_info.with_unknown_names()
+    before = jaxpr.replace(invars=[], eqns=constant, outvars=shared, debug_info=unnamed)
+    values = jax.core.eval_jaxpr(before, traced.consts)
+    rest = jaxpr.replace(constvars=shared, eqns=moving)
+    return lambda argument: jax.core.eval_jaxpr(rest, values, argument)[0]
+
+
+def loops_with_argument(function: Callable[[Array], Array], example: Array) -> bool:
+    """Whether any loop would be left in the function, once it was `hoisted`."""
+    moving = _split(pruned(jax.make_jaxpr(function)(example).jaxpr))[1]
+    return any(equation.primitive.name == "while" for equation in moving)
+
+
+def _split(jaxpr: core.Jaxpr) -> tuple[list[core.JaxprEqn], list[core.JaxprEqn]]:
+    """The equations that do not depend on the arguments, and those that do."""
+    reached, constant, moving = set(map(id, jaxpr.invars)), [], []
+    for equation in jaxpr.eqns:
+        if reached.isdisjoint(map(id, equation.invars)):
+            constant.append(equation)
+        else:
+            moving.append(equation)
+            reached.update(map(id, equation.outvars))
+    return constant, moving
 
 
 def without_derivatives(

@@ -58,6 +58,8 @@ NEGLIGIBLE_LOSS = 1e-4
 SAME_LOSS = 1e-3
 # An error of numerical integration below this is not worth finer steps.
 PRECISE_LOSS = 1e-4
+# A search on counts may follow Gauss quadrature if its loss is this close to that of a far finer rule.
+NODES_AGREE = 1e-6
 # The most that a plain formula's loss may change when its sums are off by a thousand rounding errors.
 MOST_JITTER = 5e-3
 

@@ -1,6 +1,7 @@
 """The one place where a name becomes a model."""
 
 import copyreg
+import functools
 import re
 
 from jaxrel._errors import ModelError, unknown
@@ -37,6 +38,7 @@ _BY_LETTERS = {
 }
 
 
+@functools.lru_cache(maxsize=256)
 def spelled(name: str) -> str:
     """A name in any case, with any separators or none, and with or without the word "model"."""
     name = re.sub(r"[\s_–—-]+", "-", name.strip().lower()).removesuffix("-model")
@@ -52,6 +54,8 @@ def find_model(model: object) -> ModelSpec:
             f"A model is a name, or a function under @nhpp, @markov or @model, not {model!r}."
         )
     name = spelled(model)
+    if name in MODELS:
+        return validated(MODELS[name])
     if wrapped := re.fullmatch(r"(.+)-change-point", name):
         return with_change_point(find_model(wrapped[1]))
     if counted := re.fullmatch(r"(.+)-overdispersed", name):
@@ -63,9 +67,7 @@ def find_model(model: object) -> ModelSpec:
             f"{name} is a predictor and not a model: it has no likelihood of its own. "
             "fit, backtest and compare take it."
         )
-    if name not in MODELS:
-        raise ModelError(unknown("model", model, [*MODELS, *ALIASES, *PREDICTORS]))
-    return validated(MODELS[name])
+    raise ModelError(unknown("model", model, [*MODELS, *ALIASES, *PREDICTORS]))
 
 
 def find_parametric(model: object, purpose: str) -> ModelSpec:

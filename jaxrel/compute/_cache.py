@@ -38,6 +38,12 @@ def load(key: str, device: jax.Device) -> jax.stages.Compiled | None:
     return None
 
 
+def holds(key: str, device: jax.Device) -> bool:
+    with contextlib.suppress(Exception):
+        return _path(key, device).exists()
+    return False
+
+
 def store(key: str, device: jax.Device, compiled: jax.stages.Compiled) -> None:
     with contextlib.suppress(Exception):
         # Code that JAX has loaded from its own cache serialises without its machine code.

@@ -7,7 +7,6 @@ them. What callers pass in and get back has the series last.
 
 import functools
 import math
-import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ import numpy as np
 
 from jaxrel._precision import check_not_forked, running
 from jaxrel._typing import Array
-from jaxrel.compute._compile import Forms, Shape, Static, kernel_for
+from jaxrel.compute._compile import Forms, Shape, Static, cores, kernel_for
 from jaxrel.data._flat import FlatBatch
 from jaxrel.data._padding import padded
 from jaxrel.data._series import Series
@@ -27,7 +26,7 @@ T = TypeVar("T")
 Item = TypeVar("Item")
 _CHUNK = 2**20  # padded observations that one thread holds at a time
 _WORTH_OPTIMISING = 100_000  # observations from which optimised code repays its compilation
-_LANES = 32
+LANES = 32
 _FEWEST_SHARED = 8  # evaluations that repay the start of a thread
 
 
@@ -38,7 +37,7 @@ class Chunk(NamedTuple):
     series: Series
     optimised: bool = False
     device: jax.Device | None = None
-    lanes: int = _LANES  # series that optimised code takes at a time
+    lanes: int = LANES  # series that optimised code takes at a time
     threads: int = 1  # that share one call, where a few series need many costly evaluations
 
     def run(
@@ -60,7 +59,6 @@ class Chunk(NamedTuple):
                 return alone.run(function, static, which[some], *(a[..., some] for a in arrays))
 
             return np.hstack(thread_map(share, np.array_split(np.arange(len(which)), self.threads)))
-        device = self.device or jax.local_devices()[0]
         width = max((2**16 if self.optimised else 2**13) // self.series.capacity, 1)
         layout = tuple(k for k, field in enumerate(self.series) if field is not None)
         fields = [np.asarray(self.series[k]) for k in layout]
@@ -70,8 +68,7 @@ class Chunk(NamedTuple):
         )
         lanes = min(self.lanes, width) if self.optimised else 1
         shape = Shape(layout, forms, lanes, self.optimised)
-        kernel = kernel_for(function, static, shape, device)
-        buffers, parts = _buffers(forms, threading.get_ident()), []
+        buffers, parts = buffers_for(forms, threading.get_ident()), []
         for first in range(0, max(len(which), 1), width):
             part = slice(first, first + width)
             count = len(which[part])
@@ -79,14 +76,7 @@ class Chunk(NamedTuple):
                 field.take(which[part], axis=0, out=buffer[:count], mode="clip")
             for buffer, array in zip(buffers[len(fields) :], arrays, strict=True):
                 buffer[:count] = array[..., part].T
-            if lanes > 1:  # idle lanes repeat a real one, or its loops might never end
-                for buffer in buffers:
-                    buffer[count : count + lanes] = buffer[0]
-            try:
-                parts.append(_called(kernel, count, buffers))
-            except jax.errors.JaxRuntimeError:  # a kernel from the cache may load and yet not run
-                kernel = kernel_for(function, static, shape, device, afresh=True)
-                parts.append(_called(kernel, count, buffers))
+            parts.append(called(function, static, shape, self.device, count, buffers))
         return np.concatenate(parts).T.copy()
 
     @property
@@ -94,9 +84,25 @@ class Chunk(NamedTuple):
         return np.arange(len(self.rows))
 
 
-def _called(kernel: jax.stages.Compiled, count: int, buffers: list[np.ndarray]) -> np.ndarray:
-    with running():
-        return np.asarray(kernel(np.array(count), *buffers))[:count]
+def called(
+    function: Callable[..., Array], static: tuple[Static, ...], shape: Shape, device: jax.Device | None,
+    count: int, buffers: list[np.ndarray],
+) -> np.ndarray:  # fmt: skip
+    """The kernel's results for the first ``count`` series in the buffers, as (series, entry)."""
+    if shape.lanes > 1:  # idle lanes repeat a real one, or its loops might never end
+        for buffer in buffers:
+            buffer[count : count + shape.lanes] = buffer[0]
+    device = device or jax.local_devices()[0]
+
+    def result(afresh: bool) -> np.ndarray:
+        kernel = kernel_for(function, static, shape, device, afresh)
+        with running():
+            return np.asarray(kernel(np.array(count), *buffers))[:count]
+
+    try:
+        return result(afresh=False)
+    except jax.errors.JaxRuntimeError:  # a kernel from the cache may load and yet not run
+        return result(afresh=True)
 
 
 def over_chunks(
@@ -139,7 +145,7 @@ def over_chunks(
         part, width = plans[place]
         with np.errstate(all="ignore"):
             device = devices[place % len(devices) if optimised else 0]
-            lanes = _LANES if cost < 8 else 1
+            lanes = LANES if cost < 8 else 1
             return part, work(Chunk(part, padded(batch, part, width), optimised, device, lanes))
 
     return thread_map(do, range(len(plans)), workers)
@@ -181,10 +187,6 @@ def gather(
     return whole
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def thread_map(function: Callable[[Item], T], items: Iterable[Item], workers: int = 0) -> list[T]:
     """Map over threads. XLA lets go of the interpreter while it compiles or runs."""
     items = list(items)
@@ -199,12 +201,12 @@ def thread_map(function: Callable[[Item], T], items: Iterable[Item], workers: in
 
 
 @functools.lru_cache(maxsize=16)
-def _buffers(forms: Forms, thread: int) -> list[np.ndarray]:
+def buffers_for(forms: Forms, thread: int) -> list[np.ndarray]:
     """Arrays for one thread to fill again and again, aligned so that XLA reads them in place."""
     buffers = []
     for shape, dtype in forms:
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        raw = np.empty(size + 64, dtype=np.uint8)
+        raw = np.zeros(size + 64, dtype=np.uint8)
         start = -raw.ctypes.data % 64
         buffers.append(raw[start : start + size].view(dtype).reshape(shape))
     return buffers

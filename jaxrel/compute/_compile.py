@@ -6,7 +6,9 @@ for code that is quick to run.
 """
 
 import collections
+import contextlib
 import functools
+import os
 import re
 import threading
 from collections.abc import Callable, Sequence
@@ -20,17 +22,36 @@ from jaxrel._graphs import simplified
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
 from jaxrel.compute import _cache
+from jaxrel.compute._barriers import with_barriers
 from jaxrel.data._series import Series
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
 
 Forms = tuple[tuple[tuple[int, ...], str], ...]  # each argument's shape and type
 
-_OPTIMISED: dict = {
+_COMMON: dict = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
-_UNOPTIMISED: dict = _OPTIMISED | {"xla_backend_optimization_level": 0}
+# From level 2 on, LLVM unrolls a short loop, and then does not vectorise it.
+_VECTORISED: dict = _COMMON | {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,
+}
+if cores() > 1:
+    _VECTORISED["xla_cpu_parallel_codegen_split_count"] = 8
+# XLA drops barriers before it fuses, unless this pass is off.
+_KEEPS_BARRIERS: dict = {"xla_disable_hlo_passes": "cse_barrier_expander"}
+# The options are internal to XLA. Each list is tried in order, so an XLA that lacks one only loses speed.
+_OPTIONS = {
+    True: [_VECTORISED | _KEEPS_BARRIERS, _VECTORISED],
+    False: [_COMMON | {"xla_backend_optimization_level": 0}],
+}
 
 _MOST_OF_USERS = 64  # kernels of users' code that stay in memory; the rest load again from disk
 
@@ -84,6 +105,17 @@ def kernel_for(
     return kernel
 
 
+def is_at_hand(function: Callable[..., Array], static: tuple[Static, ...], shape: Shape) -> bool:
+    """Whether the cache holds this kernel of a built-in model."""
+    return _cache.holds(_name(function, static, shape), jax.local_devices()[0])
+
+
+def _name(function: Callable[..., Array], static: tuple[Static, ...], shape: Shape) -> str:
+    return (
+        f"{function.__module__}.{function.__name__} {[item.cache_key for item in static]} {shape}"
+    )
+
+
 def _compile(
     function: Callable[..., Array], static: tuple[Static, ...], shape: Shape, device: jax.Device,
     afresh: bool,
@@ -94,23 +126,17 @@ def _compile(
         @functools.cache
         def lowered() -> tuple[jax.stages.Lowered, str]:
             specs = [jax.ShapeDtypeStruct(*form) for form in (((), int), *forms)]
-            result = jax.jit(_batched(function, static, layout, lanes)).lower(*specs)
+            result = jax.jit(_batched(function, static, layout, lanes, optimised)).lower(*specs)
             return result, result.as_text()
 
         # Our own code is known by its name. Anyone else's is known by what it traces to.
         ours = all(item.is_builtin for item in static)
-        name = f"{function.__module__}.{function.__name__} {[item.cache_key for item in static]}"
-        name = f"{name if ours else lowered()[1]} {shape}"
+        name = _name(function, static, shape) if ours else f"{lowered()[1]} {shape}"
         if afresh:
             _cache.forget(name, device)
         elif (kernel := _cache.load(name, device)) is not None:
             return kernel
-        try:
-            kernel = lowered()[0].compile(
-                compiler_options=_OPTIMISED if optimised else _UNOPTIMISED
-            )
-        except jax.errors.JaxRuntimeError:  # an XLA that no longer has these options
-            kernel = lowered()[0].compile()
+        kernel = _with_options(lowered()[0], optimised)
         # Code that calls LAPACK or Python would crash a process that has not set those calls up.
         if afresh or re.search(r"custom_call @(?!Sharding|xla\.sdy)", lowered()[1]):
             return kernel
@@ -119,8 +145,19 @@ def _compile(
         return kernel if ours else _cache.load(name, device) or kernel
 
 
+def _with_options(lowered: jax.stages.Lowered, optimised: bool) -> jax.stages.Compiled:
+    for options in _OPTIONS[optimised]:
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(compiler_options=options)
+    return lowered.compile()
+
+
 def _batched(
-    function: Callable[..., Array], static: Sequence[Static], layout: tuple[int, ...], lanes: int
+    function: Callable[..., Array],
+    static: Sequence[Static],
+    layout: tuple[int, ...],
+    lanes: int,
+    optimised: bool,
 ) -> Callable[..., Array]:
     """Loop over groups of lanes small enough to stay in the processor's cache."""
 
@@ -138,7 +175,7 @@ def _batched(
         return jax.vmap(lambda *parts: one(span, *parts))(*parts)
 
     def kernel(count: Array, *arrays: Array) -> Array:
-        traced, shape = simplified(group, count, *arrays)
+        traced, shape = simplified(group, count, *arrays, then=with_barriers if optimised else None)
 
         def fill(index: Array, out: Array) -> Array:
             first = index * lanes

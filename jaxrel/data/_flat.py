@@ -74,14 +74,17 @@ class FlatBatch:
 
     @classmethod
     def of_rows(
-        cls, times: np.ndarray, size: np.ndarray, end: np.ndarray, counts: np.ndarray | None = None
-    ) -> FlatBatch:
+        cls, times: np.ndarray, size: np.ndarray, end: np.ndarray, counts: np.ndarray | None = None,
+        **per_series: np.ndarray | None,
+    ) -> FlatBatch:  # fmt: skip
         """Valid series of one kind that lie one after another."""
-        kind = np.full(len(size), Kind.TIMES.value if counts is None else Kind.COUNTS.value)
-        zeros, errors = np.zeros(len(size), dtype=int), np.full(len(size), None, dtype=object)
-        return cls(
-            kind, np.cumsum(size) - size, size, zeros, 0.0 * zeros, end, errors, times, counts
+        zeros = np.zeros(len(size), dtype=int)
+        kind, errors = (
+            zeros + int(Kind.TIMES if counts is None else Kind.COUNTS),
+            np.empty(len(size), object),
         )
+        first, origin = size.cumsum() - size, np.zeros(len(size))
+        return cls(kind, first, size, zeros, origin, end, errors, times, counts, **per_series)  # type: ignore[arg-type]
 
     @classmethod
     def of_logs(cls, logs: Sequence[Log]) -> FlatBatch:
@@ -96,10 +99,9 @@ class FlatBatch:
         times = [log.times for log in logs]
         sizes = np.fromiter(map(len, times), int, len(logs))
         batch = cls.of_rows(
-            np.concatenate(times), sizes, np.array([log.end for log in logs], float)
-        )
-        batch = replace(
-            batch,
+            np.concatenate(times),
+            sizes,
+            np.array([log.end for log in logs], float),
             start_dates=objects([getattr(log, "start_date", None) for log in logs]),
             units=objects([getattr(log, "unit", None) for log in logs]),
             bugs=objects([getattr(log, "bugs", None) for log in logs]),

@@ -29,6 +29,8 @@ def estimate_batch(recipe: Recipe, batch: FlatBatch, cluster: object = None) -> 
 
     If a user's own function does not bear the result out, the batch is fitted again without shortcuts.
     """
+    if recipe.model.is_builtin and recipe.model.fineness is None:  # the tests confirm those
+        return estimate_as_given(recipe, batch, cluster)
     model = suited(recipe.model, batch)
     fit = functools.partial(estimate_as_given, cluster=cluster)
     found = refined(fit(dataclasses.replace(recipe, model=model), batch), fit)

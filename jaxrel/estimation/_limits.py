@@ -59,8 +59,9 @@ def on_faces(axes: tuple[Axis, ...], points: Array, *kinds: str) -> Array:
 def toward_limit(axes: tuple[Axis, ...], points: Array, margin: float = NEAR) -> np.ndarray:
     """Move the coordinates that have reached a limit's margin on toward the limit."""
     box, nearer = _whole_box(axes, MARGIN), _whole_box(axes, margin)
-    return np.where(
-        points == box.lower, nearer.lower, np.where(points == box.upper, nearer.upper, points)
+    xp = namespace(points)
+    return xp.where(
+        points == box.lower, nearer.lower, xp.where(points == box.upper, nearer.upper, points)
     )
 
 
@@ -116,7 +117,7 @@ def walled(axes: tuple[Axis, ...], found: Solution) -> Array:
 
 def far_on_a_ridge(axes: tuple[Axis, ...], points: Array) -> np.ndarray:
     """The coordinates so far out that rounding error has more likely ended the search than an optimum."""
-    return _are(axes, LOG) & (np.abs(points) > FAR_FOR_RIDGE)
+    return _are(axes, LOG) & (namespace(points).abs(points) > FAR_FOR_RIDGE)
 
 
 def falls_for_ever(axes: tuple[Axis, ...], point: np.ndarray, gradient: Array) -> bool:

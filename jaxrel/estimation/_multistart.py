@@ -12,19 +12,23 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxrel._typing import Array
+from jaxrel._typing import Array, namespace
 from jaxrel.compute._chunks import Chunk
 from jaxrel.data._flat import Kind
-from jaxrel.data._series import Series
-from jaxrel.data._sketch import coarse, sketch
+from jaxrel.data._sketch import BINS, coarse, sketch, widened
+from jaxrel.estimation._by_nodes import by_nodes
 from jaxrel.estimation._limits import walled
 from jaxrel.estimation._problem import Problem
 from jaxrel.solvers._newton import ITERATIONS, Box, Derivatives, Solution, minimize, put, take
 
-_RIVAL = 4.0  # on a sketch of counts, a second optimum this close may be the best on the data
-_MOST_RIVALS = 7
+_RIVAL = 4.0  # how far apart two optima on a sketch of counts must be, for their order to hold
+MOST_RIVALS = 7
+LARGE = {Kind.TIMES: 200_000, Kind.COUNTS: 100_000}  # rows, from which a job repays more compiling
+_FEWEST_MERGED = 10_000  # intervals, from which a second search repays its Python
 _PILOT = 32  # series that are fitted first, to find a start for the rest
 _FAITHFUL = 0.01  # a sketch is trusted if its log-likelihood is this close to the true one
+# A second optimum this close to the best on a sketch may be the best on the data.
+CLOSE_ON_SKETCH = {Kind.TIMES: 10 * _FAITHFUL, Kind.COUNTS: _RIVAL}
 
 # (problem, chunk, which series, starts, box, the derivatives there, the best so far) -> where it ends
 LocalSearch = Callable[
@@ -42,23 +46,43 @@ def newton(
 def best_of_own(
     problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, local: LocalSearch
 ) -> Solution:
-    """A large job is searched on a sketch of its data, and only the last steps are taken on the data."""
-    if not _repays_a_sketch(problem, chunk.series):
+    """A large job is searched on a sketch of its data, and by quadrature where that is quicker.
+
+    Only the last steps are then taken on the data, and on their exact likelihood.
+    """
+    if not _repays_a_sketch(problem, chunk):
         return _from_starts(problem, chunk, which, box, local)[0]
-    counted = chunk.series.kind == Kind.COUNTS
-    brief = chunk._replace(series=(coarse if counted else sketch)(chunk.series))
-    close = _RIVAL if counted else 10 * _FAITHFUL
-    rough, contested = _from_starts(problem, brief, which, box, local, close)
-    first = problem.evaluate(chunk, which, rough.point)[0]
-    best = local(problem, chunk, which, np.asarray(rough.point), box, first, None)
-    if counted:  # another likelihood altogether, so only the two optima can be compared
-        faithful = (first.value - best.value < _RIVAL / 2) & best.definite & ~best.drift.any(axis=0)
-    else:
-        faithful = np.abs(first.value - rough.value) < _FAITHFUL
-    trusted = faithful & best.stationary & ~contested
-    if (again := np.flatnonzero(~trusted | rough.drift.any(axis=0))).size:
+    kind = chunk.series.kind
+    short = (coarse if kind == Kind.COUNTS else sketch)(chunk.series)
+    # Padded to the same width, merged counts need no kernel of their own.
+    brief = chunk._replace(
+        series=short if chunk.optimised else widened(short, chunk.series.capacity)
+    )
+    quick = by_nodes(problem, kind)
+    rough, contested = _from_starts(quick, brief, which, box, local, CLOSE_ON_SKETCH[kind])
+
+    def polished(problem: Problem, start: Array) -> tuple[Solution, Array]:
+        first = problem.evaluate(chunk, which, start)[0]
+        return local(problem, chunk, which, np.asarray(start), box, first, None), first.value
+
+    best, on_data = polished(quick, rough.point)
+    is_safe = is_faithful(problem, kind, rough, on_data, best) & ~contested
+    if quick != problem:
+        best = polished(problem, best.point)[0]
+    if (again := np.flatnonzero(~is_safe | ~best.stationary | rough.drift.any(axis=0))).size:
         put(best, again, _from_starts(problem, chunk, *take((which, box), again), local)[0])
     return best
+
+
+def is_faithful(
+    problem: Problem, kind: Kind, rough: Solution, on_data: Array, polished: Solution
+) -> Array:
+    """Whether a sketch stood for its series. ``on_data`` is the true loss at the sketch's optimum."""
+    if kind == Kind.TIMES:
+        return namespace(on_data).abs(on_data - rough.value) < _FAITHFUL
+    # Merged counts have another likelihood altogether, so only the two optima can be compared.
+    is_near = (on_data - polished.value < _RIVAL / 2) | _has_one_optimum(problem)
+    return is_near & polished.definite & ~polished.drift.any(axis=0)
 
 
 def followed(
@@ -71,19 +95,23 @@ def followed(
     return minimize(problem.on(chunk, which[owner]), starts, limits, iterations=steps)
 
 
-def _repays_a_sketch(problem: Problem, series: Series) -> bool:
-    """It costs one more compilation, and about as much as evaluating a cheap model twice."""
-    is_long = series.kind == Kind.TIMES or (
-        series.kind == Kind.COUNTS and series.size.min() >= 48 and series.covariates is None
-    )
+def _repays_a_sketch(problem: Problem, chunk: Chunk) -> bool:
+    series = chunk.series
+    if series.kind == Kind.MIXED or series.start is not None or series.covariates is not None:
+        return False
+    is_free = series.kind == Kind.COUNTS and not chunk.optimised  # of a second compilation
+    is_large = series.size.sum() > (_FEWEST_MERGED if is_free else LARGE[series.kind])
+    return bool(is_large) and can_be_sketched(problem, series.kind, np.asarray(series.size))
+
+
+def can_be_sketched(problem: Problem, kind: Kind, sizes: np.ndarray) -> bool:
+    """With a gain: making a sketch costs about as much as evaluating a cheap model twice."""
     return bool(
-        is_long
+        (kind == Kind.TIMES or (kind == Kind.COUNTS and sizes.min() >= 3 * BINS))
         and problem.model.process.exchangeable
         and problem.objective._sums_failures
         and problem.model.observation is None
-        and series.start is None
-        and series.size.sum() > (200_000 if series.kind == Kind.TIMES else 100_000)
-        and series.size.mean() * min(len(problem.axes), 2) ** 2 > 300
+        and sizes.mean() * min(len(problem.axes), 2) ** 2 > 300
     )
 
 
@@ -91,6 +119,14 @@ def own_starts(problem: Problem) -> np.ndarray:
     """The chart's, as (coordinate, start), with a multiplier that expects the failures seen."""
     grid = np.array(problem.model.chart.starts, dtype=float).T
     return np.pad(grid, [(len(problem.axes) - len(grid), 0), (0, 0)])
+
+
+def _has_one_optimum(problem: Problem) -> bool:
+    return problem.model.unimodal and problem.objective._is_likelihood and problem.concentrated
+
+
+def starts_to_follow(problem: Problem) -> np.ndarray:
+    return own_starts(problem)[:, : 1 if _has_one_optimum(problem) else None]
 
 
 def _from_starts(
@@ -105,12 +141,9 @@ def _from_starts(
 
     Also says where another optimum came within ``close`` of the best.
     """
-    model, size = problem.model, len(which)
-    grid = own_starts(problem)
-    if model.unimodal and problem.objective._is_likelihood and problem.concentrated:
-        grid = grid[:, :1]
-        if size >= 8 * _PILOT and local is newton:
-            return _from_pilot(problem, chunk, which, box), np.zeros(size, dtype=bool)
+    grid, size = starts_to_follow(problem), len(which)
+    if _has_one_optimum(problem) and size >= 8 * _PILOT and local is newton:
+        return _from_pilot(problem, chunk, which, box), np.zeros(size, dtype=bool)
     count, owner = grid.shape[1], np.tile(np.arange(size), grid.shape[1])
     starts = np.clip(np.repeat(grid, size, axis=1), *take(box, owner))
     # Derivatives in two or more coordinates cost several times the value, and few starts need them.
@@ -134,7 +167,7 @@ def _from_starts(
     if count == 1:
         return best, contested
     # How good a start is says little of where it leads, so none is passed over for its value.
-    rivals = ranked[1 : None if problem.rugged else 1 + _MOST_RIVALS]
+    rivals = ranked[1 : None if problem.rugged else 1 + MOST_RIVALS]
     rivals = rivals[np.isfinite(values.ravel()[rivals])]
     if rivals.size:
         others = pursued(rivals, best)

@@ -24,6 +24,7 @@ from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
 
 Start = Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]]
+_BY_DEFAULT = Likelihood()
 _THOROUGH = 8  # times the usual number of starts
 
 
@@ -42,7 +43,7 @@ def recipe_for(
                 f"{model.name} is fitted by {'its ' * model.has_likelihood}{model.objective._name} alone."
             )
         objective = model.objective
-    held = model.checked(fixed or {}, complete=False)
+    held = model.checked(fixed, complete=False) if fixed else {}
     for name, value in held.items():
         refuse_traced(value)
         if value.shape not in ((), (size,)):
@@ -50,7 +51,7 @@ def recipe_for(
     check_choice("search", search or "usual", ("usual", "thorough"))
     starts = None if start is None else _start_table(model, start, size)
     recipe = Recipe(
-        model, objective or Likelihood(), held, solver, None, starts, search == "thorough"
+        model, objective or _BY_DEFAULT, held, solver, None, starts, search == "thorough"
     )
     if recipe.one_step and (starts is not None or recipe.thorough):
         raise JaxrelError(

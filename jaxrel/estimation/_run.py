@@ -11,14 +11,13 @@ import numpy as np
 from jaxrel.compute._chunks import Chunk, over_chunks
 from jaxrel.data._flat import FlatBatch
 from jaxrel.estimation._estimates import Estimates, Recipe
-from jaxrel.estimation._in_a_loop import compiled_newton, is_often_asked
 from jaxrel.estimation._limits import toward_limit
 from jaxrel.estimation._logliks import minus_loglik
 from jaxrel.estimation._one_step import OneStep, start_table, step_once
 from jaxrel.estimation._optima import Optima, blank, solve
 from jaxrel.estimation._request import admit, pins_for, search_for
 from jaxrel.estimation._reweighting import solve_weighted
-from jaxrel.estimation._search import Search
+from jaxrel.estimation._routes import by_kernel, routes_for, timed
 from jaxrel.objectives._likelihood import log_factorials
 from jaxrel.solvers._newton import put
 
@@ -30,6 +29,19 @@ def run(
 
     ``near`` is each one's optimum for an objective that is almost this one. It spares a wide search.
     """
+    groups = routes_for(recipe, batch)
+    if not any(route.is_open for route, _ in groups):
+        with timed(groups):
+            return _from_host(recipe, batch, scan, near)
+    found, deferred = by_kernel(recipe, batch, groups)
+    if not deferred.size:
+        return found
+    return found.replaced(deferred, _from_host(recipe, batch.take(deferred), scan, near))
+
+
+def _from_host(
+    recipe: Recipe, batch: FlatBatch, scan: np.ndarray | None, near: np.ndarray | None
+) -> Estimates:
     model, objective, size = recipe.working_model, recipe.objective, len(batch)
     optima = blank(model, size)
     rows = admit(recipe, batch, optima.reason)
@@ -49,13 +61,8 @@ def run(
     method = search_for(recipe)
     if near is not None and method.breadth:
         method = dataclasses.replace(method, near=near)
-    in_a_loop = method == Search() and is_often_asked(recipe, batch)
-    if in_a_loop:
-        method = Search(compiled_newton)
 
     def work(chunk: Chunk) -> None:
-        if in_a_loop:
-            chunk = chunk._replace(optimised=True, lanes=1)
         held = pins[:, chunk.rows]
 
         def search(part: Chunk, which: np.ndarray) -> Optima:

@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxrel._typing import Array, Scalar
 from jaxrel.models._special import (
@@ -36,6 +37,11 @@ class Share(NamedTuple):
 class Law:
     """A location-scale family. One that has mass before time 0 is cut off there."""
 
+    # Whether a sum of its log densities follows from two sums of the data, by `_total_log_density`.
+    _has_statistics = False
+    # Whether a tail costs far more than a few densities do.
+    _has_costly_tails = False
+
     def __init__(self, location: Scalar, scale: Scalar) -> None:
         self._location, self._width = location, scale
 
@@ -44,6 +50,16 @@ class Law:
         return Share(self, value)
 
     def _log_density(self, anchor: Scalar, offset: Array) -> Array:
+        raise NotImplementedError
+
+    def _statistic(self, deviations: Array) -> Array:
+        """What is summed beside the values' deviations from the first of them."""
+        return 0 * deviations
+
+    def _total_log_density(
+        self, anchor: Scalar, offset: Array, first: Array, second: Array
+    ) -> Array:
+        """From the two sums, and less what it would be if every value lay at ``offset``."""
         raise NotImplementedError
 
     def _log_tails(self, anchor: Scalar, offset: Array) -> tuple[Array, Array]:
@@ -57,6 +73,15 @@ class Law:
         outer = jnp.where(right, above[:-1], below[1:])
         inner = jnp.where(right, above[1:], below[:-1])
         return outer + log1mexp(outer - inner)
+
+    def _log_masses_by_nodes(self, anchor: Scalar, offsets: Array, count: int) -> Array:
+        """The same by Gauss-Legendre quadrature of the density, which is close in narrow intervals."""
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        middle, half = (offsets[1:] + offsets[:-1]) / 2, (offsets[1:] - offsets[:-1]) / 2
+        logs = self._log_density(anchor, middle + half * nodes[:, None])
+        terms = weights[1:, None] * jnp.exp(logs[1:] - logs[0])
+        # Added one by one, since XLA does not vectorise a reduction.
+        return logs[0] + jnp.log(half * sum((terms[k] for k in range(count - 1)), weights[0]))
 
 
 class Identity(Law):
@@ -83,11 +108,18 @@ def log_of_mass(masses: Array) -> Array:
 class Exponential(Law):
     """F(x) = 1 − exp(−rate·x)."""
 
+    _has_statistics = True
+
     def __init__(self, rate: Scalar) -> None:
         super().__init__(0.0, 1 / rate)
 
     def _log_density(self, anchor: Scalar, offset: Array) -> Array:
         return -offset
+
+    def _total_log_density(
+        self, anchor: Scalar, offset: Array, first: Array, second: Array
+    ) -> Array:
+        return -first / self._width
 
     def _log_tails(self, anchor: Scalar, offset: Array) -> tuple[Array, Array]:
         return log1mexp(offset), -offset
@@ -99,8 +131,18 @@ class Exponential(Law):
 class Normal(Law):
     """F(x) = Φ((x − location)/scale)."""
 
+    _has_statistics = _has_costly_tails = True
+
     def _log_density(self, anchor: Scalar, offset: Array) -> Array:
         return -offset * (anchor + offset / 2)
+
+    def _statistic(self, deviations: Array) -> Array:
+        return deviations**2
+
+    def _total_log_density(
+        self, anchor: Scalar, offset: Array, first: Array, second: Array
+    ) -> Array:
+        return -((anchor + offset) * first + second / (2 * self._width)) / self._width
 
     def _log_tails(self, anchor: Scalar, offset: Array) -> tuple[Array, Array]:
         x = anchor + offset
@@ -158,6 +200,8 @@ class GumbelMin(GumbelMax):
 class Gamma(Law):
     """The gamma distribution, with density proportional to x^(shape − 1)·exp(−rate·x)."""
 
+    _has_statistics = _has_costly_tails = True
+
     def __init__(self, shape: Scalar, rate: Scalar) -> None:
         super().__init__(-jnp.log(rate), 1.0)
         self._shape = shape
@@ -167,6 +211,14 @@ class Gamma(Law):
 
     def _log_density(self, anchor: Scalar, offset: Array) -> Array:
         return self._shape * (anchor + offset) - jnp.exp(anchor + offset)
+
+    def _statistic(self, deviations: Array) -> Array:
+        return jnp.expm1(deviations)
+
+    def _total_log_density(
+        self, anchor: Scalar, offset: Array, first: Array, second: Array
+    ) -> Array:
+        return self._shape * first - jnp.exp(anchor + offset) * second
 
     def _log_tails(self, anchor: Scalar, offset: Array) -> tuple[Array, Array]:
         small, upper = log_gamma_tail(self._shape, anchor + offset)

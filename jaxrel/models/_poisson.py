@@ -11,7 +11,7 @@ import numpy as np
 from jaxrel._graphs import is_numerical_method
 from jaxrel._typing import Array, Params, Scalar
 from jaxrel.data._flat import Kind
-from jaxrel.data._series import Series
+from jaxrel.data._series import Rows, Series
 from jaxrel.models._extrapolation import WAITS, failures_to_come
 from jaxrel.models._laws import Identity, Law, Share
 from jaxrel.models._process import CountMoments, Formula, HistoryState, Process, slope
@@ -96,10 +96,44 @@ class MeanValue(Poisson):
 
     def log_intensity(self, t: Array) -> Array:
         law, anchor, offset, unbounded = self._standard(t)
-        rise = slope(lambda t: self.share(t).value, self.just_before(t))[1]
-        rise = jnp.maximum(rise, 0.0) if self.model.is_plain_formula else rise
-        log_density = law._log_density(anchor, offset) + jnp.log(rise) - jnp.log(law._width)
+        log_density = law._log_density(anchor, offset) + self._log_rise(t) - jnp.log(law._width)
         return jnp.where(unbounded, jnp.nan, log_density + self.log_factor)
+
+    def _log_rise(self, t: Array) -> Array:
+        rise = slope(lambda t: self.share(t).value, self.just_before(t))[1]
+        return jnp.log(jnp.maximum(rise, 0.0) if self.model.is_plain_formula else rise)
+
+    def total_log_hazard(self) -> Array:
+        """By the law's sufficient statistics, if it has them. Mostly those have no derivatives to carry."""
+        series, earliest = self.series, self.series.edges[..., 1:2].sum()
+        law, anchor, offset, unbounded = self._standard(earliest)
+        if not law._has_statistics:
+            return super().total_log_hazard()
+        # Deviations from one of the values themselves lose no digits, however close those lie.
+        origin = self._value(earliest)
+
+        def statistics(rows: Rows) -> tuple[Array, Array, Array]:
+            deviations = self._value(rows.stop) - origin
+            return deviations, law._statistic(deviations), self._log_rise(rows.stop)
+
+        first, second, log_rises = series.total(statistics)
+        each = law._log_density(anchor, offset) - jnp.log(law._width) + self.log_factor
+        total = series.failures * each + law._total_log_density(anchor, offset, first, second)
+        return jnp.where(series.failures > 0, jnp.where(unbounded, jnp.nan, total + log_rises), 0.0)
+
+    def _value(self, t: Array) -> Array:
+        """The law's variable, with a finite derivative at time 0."""
+        first = jax.lax.stop_gradient(self.share(jnp.zeros(())).value)
+        return jnp.where(t > 0, self.share(jnp.where(t > 0, t, self.series.end)).value, first)
+
+    @property
+    def has_costly_masses(self) -> bool:
+        return self.share(self.series.end).law._has_costly_tails
+
+    def log_masses_by_nodes(self, edges: Array, count: int) -> Array:
+        """`log_masses` by quadrature, for intervals that do not begin at time 0."""
+        law, anchor, offsets, _ = self._standard(edges)
+        return law._log_masses_by_nodes(anchor, offsets, count) + self.log_factor
 
     def log_masses(self, edges: Array) -> Array:
         law, anchor, offsets, unbounded = self._standard(edges)

@@ -144,6 +144,11 @@ class Process:
         """The cumulative hazard at trial values, in a test of length ``period``, for `Probe`."""
         return model.function(t, **params)
 
+    @property
+    def has_costly_masses(self) -> bool:
+        """Whether its mean in an interval costs far more than quadrature does, by `log_masses_by_nodes`."""
+        return False
+
     def during_test(self) -> Self:
         """The same, for times up to the end alone, if that is cheaper."""
         return self

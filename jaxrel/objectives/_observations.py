@@ -16,7 +16,7 @@ from jaxrel.data._series import Rows
 from jaxrel.models._markov import PerFault
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._observation import Observation
-from jaxrel.models._poisson import Poisson
+from jaxrel.models._poisson import MeanValue, Poisson
 from jaxrel.models._process import HistoryState, Process
 from jaxrel.models._rows import rows_of
 from jaxrel.models._special import log1mexp, log_falling
@@ -49,7 +49,7 @@ class CountingProcess(Observation):
         )
 
     def loglik(self, process: Process) -> Array:
-        return -(jnp.exp(process.log_compensator()) - _events(process))
+        return -(jnp.exp(self.log_compensator(process)) - self.events(process))
 
     def concentrates(self, process: type[Process], kind: Kind) -> bool:
         return kind == Kind.TIMES or process.is_poisson
@@ -57,15 +57,47 @@ class CountingProcess(Observation):
     def concentrated(self, process: Process) -> tuple[Array, Array]:
         """At its best, the hazard accumulated equals the failures seen."""
         found = process.series.failures
-        log_factor = jnp.log(found) - process.log_compensator()
-        return -(found * (1 - log_factor) - _events(process)), log_factor
+        log_factor = jnp.log(found) - self.log_compensator(process)
+        return -(found * (1 - log_factor) - self.events(process)), log_factor
+
+    def log_compensator(self, process: Process) -> Array:
+        return process.log_compensator()
+
+    def events(self, process: Process) -> Array:
+        """The part of the log-likelihood that the failures contribute."""
+        if process.series.kind == Kind.TIMES:
+            return process.total_log_hazard()
+        poisson = cast(Poisson, process)  # no other takes counts in this way
+        return process.series.total(lambda rows: _counted(poisson, rows))
 
 
-def _events(process: Process) -> Array:
-    if process.series.kind == Kind.TIMES:
-        return process.total_log_hazard()
-    poisson = cast(Poisson, process)  # no other takes counts in this way
-    return process.series.total(lambda rows: _counted(poisson, rows))
+class CountsByNodes(CountingProcess):
+    """An approximation for a search to follow: each interval's mean is taken by so many Gauss nodes.
+
+    The first is exact, since an intensity may have a pole at time 0. The series must be observed from 0.
+    """
+
+    def __init__(self, nodes: int) -> None:
+        self._nodes = nodes
+
+    def events(self, process: Process) -> Array:
+        own = cast(MeanValue, process)
+
+        def later(rows: Rows) -> Array:
+            log_means = own.log_masses_by_nodes(rows.edges, self._nodes)
+            return rows.counts * jnp.where((rows.counts > 0) & (rows.start > 0), log_means, 0.0)
+
+        first = own.series.counts[0]
+        return first * jnp.where(first > 0, self._first_and_rest(own)[0], 0.0) + own.series.total(
+            later
+        )
+
+    def log_compensator(self, process: Process) -> Array:
+        return jnp.logaddexp(*self._first_and_rest(cast(MeanValue, process)))
+
+    def _first_and_rest(self, process: MeanValue) -> Array:
+        """The log means of the first interval and of all the rest, which share one evaluation of the tails."""
+        return process.log_masses(jnp.append(process.series.edges[:2], process.series.end))
 
 
 def _counted(process: Poisson, rows: Rows) -> Array:

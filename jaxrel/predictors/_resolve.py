@@ -187,7 +187,8 @@ def resolve(given: object, **options: Any) -> Predictor:
         given = BY_NAME.get(spelled(given), given)
     make = next((make for kind, make in _KINDS.items() if isinstance(given, kind)), None)
     predictor = make(given) if make else given
-    if not isinstance(predictor, Predictor):
+    # A check against a protocol is slow, so the usual cases come first.
+    if isinstance(predictor, str | Model) or not isinstance(predictor, Predictor):
         return ModelPredictor(Estimator(cast(str, given), **options))
     if options:
         raise JaxrelError(f"{predictor.name} takes no {' or '.join(options)}.")

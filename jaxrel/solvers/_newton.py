@@ -214,12 +214,13 @@ def advance(state: State, trial: Derivatives, box: Box) -> State:
 
 def _closing_in(state: State, known: Solution) -> Array:
     """Whether this search is converging to an optimum that has already been found."""
+    xp = namespace(state.point)
     before, after = (
-        (np.abs(point - known.point) / (1 + np.abs(known.point))).max(axis=0)
+        (xp.abs(point - known.point) / (1 + xp.abs(known.point))).max(axis=0)
         for point in (state.point, state.trial)
     )
     above = known.stationary & (state.local.value > known.value) & (state.curvature > 0)
-    return above & (after < np.minimum(_SAME_OPTIMUM, before / 3))
+    return above & (after < xp.minimum(_SAME_OPTIMUM, before / 3))
 
 
 def _conclude(state: State, polish: bool) -> Solution:
@@ -277,23 +278,76 @@ def minimize(
     return _conclude(final, polish=iterations > 0)
 
 
-def minimize_traced(function: Callable[[Array], Array], start: Array, box: Box) -> Solution:
-    """Minimise one problem inside JAX, for use under ``jit`` and ``vmap``."""
+def minimize_traced(
+    function: Callable[[Array], Array], start: Array, box: Box, iterations: int = ITERATIONS
+) -> Solution:
+    """Minimise one problem inside JAX, for use under ``jit`` and ``vmap``.
 
-    def evaluate(point: Array) -> Derivatives:
-        return differentiate(lambda point: (function(point), None), point)[0]
+    A search that has not ended within the iterations is judged where it stands.
+    """
 
     def iterate(carry: tuple[jax.Array, State]) -> tuple[jax.Array, State]:
         count, state = carry
-        return count + 1, advance(state, evaluate(state.trial), box)
+        return count + 1, advance(state, _derivatives(function, state.trial), box)
 
-    # The first iteration accepts the start, so the function is compiled once.
+    _, state = jax.lax.while_loop(
+        lambda carry: ~carry[1].done & (carry[0] < iterations),
+        iterate,
+        (jnp.array(0), _before(start)),
+    )
+    return _conclude(state, polish=True)
+
+
+class Contest(NamedTuple):
+    """The outcome of several starts."""
+
+    best: Solution
+    lead: Array  # how far the next optimum is behind it, or infinity
+    settled: Array  # whether every start came to its end in time
+    first: Array  # the value at the first start
+
+
+def best_traced(
+    function: Callable[[Array], Array], start_at: Callable[[Array], Array], count: int, box: Box,
+    merit: Callable[[Solution], Array],
+) -> Contest:  # fmt: skip
+    """Follow ``count`` starts in turn, inside JAX, each until it ends or closes in on the best so far.
+
+    One loop serves them all, so that under ``vmap`` no problem waits for another between its starts.
+    """
+
+    def iterate(carry: tuple[Array, Array, State, Contest]) -> tuple[Array, Array, State, Contest]:
+        place, steps, state, (best, lead, settled, first) = carry
+        state = advance(state, _derivatives(function, state.trial), box)
+        same, late = _closing_in(state, best), steps >= _STALLED
+        ends, end = state.done | same | late, _conclude(state, polish=True)
+        counts = state.done & ~same
+        apart = jnp.abs(end.value - best.value)
+        contest = Contest(
+            select(counts & (merit(end) < merit(best) - 1e-9), end, best),
+            jnp.where(counts & (apart > 1e-6), jnp.minimum(apart, lead), lead),
+            settled & (state.done | same | ~late),
+            jnp.where(place + steps == 0, state.local.value, first),
+        )
+        if count > 1:
+            state = select(ends, _before(start_at(place + 1)), state)
+        return place + ends, jnp.where(ends, 0.0, steps + 1), state, contest
+
+    zero, no, infinity = jnp.array(0.0), jnp.array(False), jnp.array(jnp.inf)
+    first = start_at(zero)
+    none = Contest(Solution(first, infinity, no, no, 0 * first), infinity, ~no, infinity)
+    carry: tuple[Array, Array, State, Contest] = (zero, zero, _before(first), none)
+    return jax.lax.while_loop(lambda carry: carry[0] < count, iterate, carry)[3]
+
+
+def _derivatives(function: Callable[[Array], Array], point: Array) -> Derivatives:
+    return differentiate(lambda point: (function(point), None), point)[0]
+
+
+def _before(start: Array) -> State:
+    """A state whose first iteration accepts the start, so that the function is compiled once."""
     blank = Derivatives(
         jnp.array(jnp.inf), jnp.zeros_like(start), jnp.zeros((start.size, start.size))
     )
     zero, one = jnp.array(0.0), jnp.array(1.0)
-    state = State(start, blank, one, start, 0 * start, one, zero, jnp.array(False))
-    _, state = jax.lax.while_loop(
-        lambda carry: ~carry[1].done & (carry[0] < ITERATIONS), iterate, (jnp.array(0), state)
-    )
-    return _conclude(state, polish=True)
+    return State(start, blank, one, start, 0 * start, one, zero, jnp.array(False))

@@ -1,0 +1,141 @@
+"""A whole fit in one kernel: ranking the starts, Newton's steps from each, the values in a limit, and the status.
+
+It takes the same steps as `_multistart` and `_optima` do from the host, without Python between them. It settles
+only plain cases. A series whose search drifts, stalls or ends at no single optimum is *deferred* to the host, so
+the two routes give the same results.
+
+Everything here is of one series, and is traced. Where the status rules want a last axis for the series, it has length 1.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel._graphs import hoisted
+from jaxrel._tolerances import NODES_AGREE
+from jaxrel._typing import Array
+from jaxrel.data._series import ABSENT, Series
+from jaxrel.estimation._by_nodes import EXACT_NODES, by_nodes
+from jaxrel.estimation._limits import (
+    box_of,
+    far_on_a_ridge,
+    further_on,
+    in_the_limit,
+    toward_limit,
+)
+from jaxrel.estimation._multistart import (
+    CLOSE_ON_SKETCH,
+    MOST_RIVALS,
+    is_faithful,
+    merit,
+    starts_to_follow,
+)
+from jaxrel.estimation._problem import Problem
+from jaxrel.estimation._status_rules import judge, screen
+from jaxrel.models._model import ModelSpec
+from jaxrel.models._special import log_gamma
+from jaxrel.solvers._newton import Box, Contest, Solution, best_traced
+
+
+class WholeFit(NamedTuple):
+    """What the kernel's rows hold."""
+
+    deferred: np.ndarray
+    code: np.ndarray
+    loss: np.ndarray
+    loglik: np.ndarray
+    point: np.ndarray
+    params: np.ndarray
+
+    @staticmethod
+    def rows(model: ModelSpec) -> int:
+        return 4 + len(model.axes) + len(model.layout)
+
+    @classmethod
+    def of(cls, flat: np.ndarray, model: ModelSpec) -> "WholeFit":
+        split = 4 + len(model.axes)
+        return cls(flat[0], flat[1].astype(int), flat[2], flat[3], flat[4:split], flat[split:])
+
+
+def whole_fit(problem: Problem, series: Series, *sketch: Array) -> Array:
+    """``sketch``, if any, is the edges of a short stand-in for the series, and its repeats or counts."""
+    size = len(problem.axes)
+    if series.counts is not None:
+        series = series._replace(seen=series.counts.cumsum() - series.counts)
+    box = Box(*(side[:, 0] for side in box_of(problem.axes, np.full((size, 1), np.nan))))
+    searched, final = by_nodes(problem, series.kind), by_nodes(problem, series.kind, EXACT_NODES)
+    found, _, settled, _ = rough = _from_starts(searched, _stand_in(series, *sketch), box)
+    if sketch:
+        on_data = _loss_on(searched, series)
+        found, _, polished, first = best_traced(
+            on_data, lambda _: rough.best.point, 1, box, lambda end: end.value
+        )
+        settled &= polished & (rough.lead >= CLOSE_ON_SKETCH[series.kind]) & ~rough.best.drift.any()
+        settled &= is_faithful(problem, series.kind, rough.best, first, found)
+    ended = _with_last_axis(found)
+    near = toward_limit(problem.axes, ended.point)[:, 0]
+    loss, process = final.solved(near, series)
+    beyond = final.solved(further_on(problem.axes, ended.point, 0.0)[:, 0], series)[1]
+    params = in_the_limit(*(problem.model.layout.flat(p.params()) for p in (process, beyond)))
+    log_ratio = process.log_size() - jnp.log(series.magnitude)
+    free = np.ones((size, 1), dtype=bool)
+    verdict = judge(problem, ended, free, params[:, None], loss, log_ratio, series.edges[1])
+    is_plain = (
+        settled
+        & found.stationary
+        & found.definite
+        & ~found.drift.any()
+        & ~far_on_a_ridge(problem.axes, ended.point).any()
+        & (loss <= found.value + 1e-6)
+        & (verdict.reason[0] == 0)
+        & (screen(series, series.last, len(problem.model.axes)) == 0)
+    )
+    if final != searched:
+        is_plain &= jnp.abs(searched.solved(near, series)[0] - loss) < NODES_AGREE
+    point = jnp.append(log_ratio, found.point) if problem.concentrated else found.point
+    constant = (
+        0.0 if series.counts is None else series.total(lambda rows: log_gamma(rows.counts + 1))
+    )
+    return jnp.hstack(
+        [~is_plain, verdict.code, loss, -loss - constant, point, verdict.params[:, 0]]
+    )
+
+
+def _stand_in(series: Series, edges: Array = ABSENT, amounts: Array = ABSENT) -> Series:
+    if edges is None:
+        return series
+    short = Series(edges, np.array(len(amounts)), series.failures, series.end)
+    return short._replace(repeats=amounts) if series.counts is None else short.with_counts(amounts)
+
+
+def _loss_on(problem: Problem, series: Series) -> Callable[[Array], Array]:
+    return hoisted(lambda point: problem.solved(point, series)[0], jnp.zeros(len(problem.axes)))
+
+
+def _from_starts(problem: Problem, series: Series, box: Box) -> Contest:
+    loss, starts = _loss_on(problem, series), np.clip(starts_to_follow(problem).T, *box)
+    ranks: Array = np.zeros(1)
+    if len(starts) > 1:
+        values = jax.vmap(loss)(starts)
+        values = jnp.where(jnp.isfinite(values), values, jnp.inf)
+        ahead = jnp.where(
+            np.tri(len(starts), k=-1, dtype=bool),
+            values <= values[:, None],
+            values < values[:, None],
+        )
+        ranks = (1.0 * ahead).sum(axis=1)
+
+    def start_at(rank: Array) -> Array:
+        return jnp.where((ranks == rank)[:, None], starts, 0.0).sum(axis=0)
+
+    count = len(starts) if problem.rugged else min(len(starts), 1 + MOST_RIVALS)
+    return best_traced(
+        loss, start_at, count, box, lambda end: merit(problem, _with_last_axis(end))[0]
+    )
+
+
+def _with_last_axis(found: Solution) -> Solution:
+    return jax.tree.map(lambda leaf: leaf[..., None], found)
