@@ -1,13 +1,18 @@
 """Every speed and memory figure, each as a ratio within one run. Linux only.
 
     python benchmarks/speed.py [SECTION ...]
+    python benchmarks/speed.py --against COMMIT
 
-Each section runs in a process of its own, held to one core unless it says otherwise.
+Each section runs in a process of its own, held to one core unless it says otherwise. The second form
+takes a few minutes, and compares the working tree with a commit. The gate is timed on `examples/bugs.csv`,
+unless the variable GATE holds another file and its options.
 """
 
+import json
 import os
 import resource
 import runpy
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -20,7 +25,9 @@ from peers import PYSRAT, SURPYVAL, pysrat_data, pysrat_loglik, surpyval_loglik
 
 import jaxrel as jr
 
-SERIES, SAMPLE = 10_000, 5
+SERIES, SAMPLE = 10_000, 10
+REPORT = ["-m", "jaxrel", "report"]
+GATE = "../examples/bugs.csv --where 'Issue Type=Bug' --target 1 --max-open 50"
 CORES = sorted(os.sched_getaffinity(0))
 
 
@@ -39,15 +46,27 @@ def compiled(work, repeats=2):
     return timed(work, repeats)
 
 
-def like_sys1(size=SERIES, failures=136, counts=False):
+def briefly(work):
+    """The shortest time in about a second's worth of runs, and the result."""
+    seconds, result = timed(work)
+    return (min(seconds, timed(work, int(1 / seconds))[0]) if seconds < 1 else seconds), result
+
+
+def like_sys1(size=SERIES, failures=136):
     """A user's list of series, drawn from the Weibull fit to Musa's system 1."""
-    random, edges = np.random.default_rng(0), np.linspace(0, 91_208, 97)
+    random = np.random.default_rng(0)
     series = []
     for count in random.poisson(failures, size):
         times = np.sort(41_898 * (-np.log1p(-0.8187 * random.random(count))) ** (1 / 0.6878))
-        grouped = counts and jr.FailureCounts(np.histogram(times, edges)[0], edges[1:])
-        series.append(grouped or jr.FailureTimes(np.minimum(times, 91_208), end=91_208))
+        series.append(jr.FailureTimes(np.minimum(times, 91_208), end=91_208))
     return series
+
+
+def like_sys1_daily(size=SERIES):
+    """Poisson counts about the 15-day moving average of that system's 96 daily counts."""
+    counts, window = jr.datasets.load("sys1-daily").counts, np.ones(15)
+    means = np.convolve(counts, window, "same") / np.convolve(1 + 0 * counts, window, "same")
+    return [jr.FailureCounts(row) for row in np.random.default_rng(0).poisson(means, (size, 96))]
 
 
 def geometric_mean(values):
@@ -67,45 +86,19 @@ def as_arrays(series):
     return lambda: jr.Batch.from_times(flat, offsets, series[0].end)
 
 
-def one_evaluation(model, fits, series):
-    """The seconds that the bare likelihood takes for each series, vmapped."""
-    import jax
-
-    first, params = series[0], {n: np.full(2000, np.median(v)) for n, v in fits.params.items()}
-    if first.counts is None:
-        stacked = np.array([np.sort(np.resize(data.times, 136)) for data in series[:2000]])
-    else:
-        stacked = np.array([data.counts for data in series[:2000]])
-
-    def loglik(params, row):
-        data = (
-            jr.FailureTimes(row, first.end)
-            if first.counts is None
-            else jr.FailureCounts(row, first.times)
-        )
-        return jr.loglik(model, params, data)
-
-    with jax.enable_x64(True):
-        once = jax.jit(jax.vmap(loglik))
-        return compiled(lambda: np.asarray(once(params, stacked)), repeats=3)[0] / 2000
-
-
 def against_pysrat(series):
     batch = as_arrays(series)
     ratios, theirs = [], [pysrat_data(data) for data in series[:SAMPLE]]
     pysrat_loglik("goel-okumoto", theirs[0])
-    print(
-        "| model | jaxrel, µs | pysrat, ms | ratio | evaluations | higher likelihood: jaxrel, pysrat |"
-    )
+    print("| model | jaxrel, µs | pysrat, ms | ratio | higher likelihood: jaxrel, pysrat |")
     for model in PYSRAT:
-        ours, fits = compiled(lambda model=model: jr.fit_many(model, batch()))
-        cost = ours / SERIES / one_evaluation(model, fits, series)
-        peer, logliks = timed(lambda model=model: [pysrat_loglik(model, d) for d in theirs])
+        ours, fits = compiled(lambda model=model: jr.fit_many(model, batch()), repeats=5)
+        peer, logliks = briefly(lambda model=model: [pysrat_loglik(model, d) for d in theirs])
         gain = fits.loglik[:SAMPLE] - logliks
         ratios.append(peer / SAMPLE / (ours / SERIES))
         higher = f"{(gain > 1e-3).sum()}, {(gain < -1e-3).sum()} of {SAMPLE}"
         print(
-            f"| {model} | {ours / SERIES * 1e6:.0f} | {peer / SAMPLE * 1e3:.1f} | {ratios[-1]:.0f} | {cost:.0f} | {higher} |"
+            f"| {model} | {ours / SERIES * 1e6:.1f} | {peer / SAMPLE * 1e3:.2f} | {ratios[-1]:.0f} | {higher} |"
         )
     print(
         f"geometric mean {geometric_mean(ratios):.0f}x, least {min(ratios):.0f}x, peak {peak_gb():.2f} GB"
@@ -117,7 +110,7 @@ def times():
 
 
 def counts():
-    against_pysrat(like_sys1(counts=True))
+    against_pysrat(like_sys1_daily())
 
 
 def outlook():
@@ -153,9 +146,9 @@ def single():
     data = jr.datasets.load("sys1")
     theirs = pysrat_data(data)
     for model in PYSRAT:
-        ours, _ = compiled(lambda model=model: jr.fit(model, data), repeats=150)
-        peer, _ = timed(lambda model=model: pysrat_loglik(model, theirs), repeats=3)
-        print(f"{model}: {ours * 1e3:.1f} ms against {peer * 1e3:.1f} ms, {peer / ours:.1f}x")
+        ours, _ = compiled(lambda model=model: jr.fit(model, data), repeats=1500)
+        peer, _ = briefly(lambda model=model: pysrat_loglik(model, theirs))
+        print(f"{model}: {ours * 1e3:.2f} ms against {peer * 1e3:.2f} ms, {peer / ours:.2f}x")
 
 
 def scaling():
@@ -228,13 +221,52 @@ def start_up():
     print(f"the pysrat script: {theirs:.1f} s")
     for label, command in (
         ("11 fits", ["-c", script]),
-        ("report", ["-m", "jaxrel", "report", "sys1"]),
+        ("gate", [*REPORT, *shlex.split(os.environ.get("GATE", GATE)), "--gate", "--brief"]),
+        ("report", [*REPORT, "sys1"]),
+        ("report on 663 counts", [*REPORT, "ss1b-daily"]),
     ):
         with tempfile.TemporaryDirectory() as cache:
-            first, *later = (child(*command, JAXREL_CACHE=cache)[0] for _ in range(3))
+            first, *later = (child(*command, JAXREL_CACHE=cache)[0] for _ in range(5))
         print(
             f"{label}: first run {first:.1f} s, {first / theirs:.1f}x; later {min(later):.1f} s, {min(later) / theirs:.2f}x"
         )
+
+
+def of_one_tree():
+    """Seconds for a little of everything, from an empty cache. It must run at older commits too."""
+    data, found = jr.datasets.load("sys1"), {}
+    found["a first fit"] = timed(lambda: jr.fit("weibull", data))[0]
+    found["a fit in a loop"] = timed(lambda: jr.fit("weibull", data), 300)[0]
+    for kind, series in (("times", like_sys1()), ("counts", like_sys1_daily())):
+        batch = as_arrays(series)
+        for model in ("goel-okumoto", "weibull", "lognormal"):
+            for when, repeats in (("a first", 1), ("a later", 3)):
+                seconds, fits = timed(lambda m=model, b=batch: jr.fit_many(m, b()), repeats)
+                found[f"{when} batch of {kind}, {model}"] = seconds
+    found["profile intervals"] = compiled(fits[:1000].confint)[0]
+    found["outlooks"] = compiled(lambda: jr.forecast(series[:1000]).failures(20).interval())[0]
+    for when in ("a first", "a later"):
+        found[f"{when} report"] = child(*REPORT, "sys1", cores=CORES)[0]
+    print(json.dumps(found))
+
+
+def against(commit):
+    """Each tree runs twice, in turn, and its shorter times count."""
+    here = Path(__file__).resolve().parents[1]
+    with tempfile.TemporaryDirectory() as other:
+        archive = subprocess.check_output(["git", "archive", commit, "jaxrel"], cwd=here)
+        subprocess.run(["tar", "-x", "-C", other], input=archive, check=True)
+        runs = []
+        for tree in (other, str(here)) * 2:
+            with tempfile.TemporaryDirectory() as cache:
+                said = child(
+                    "-c", "import speed; speed.of_one_tree()", PYTHONPATH=tree, JAXREL_CACHE=cache
+                )[1]
+            runs.append(json.loads(said))
+    print(f"| work | {commit}, s | now, s | now, as a share |")
+    for work in runs[0]:
+        then, now = (min(run[work] for run in runs[k::2]) for k in (0, 1))
+        print(f"| {work} | {then:.3g} | {now:.3g} | {now / then:.2f} |")
 
 
 def million():
@@ -265,7 +297,9 @@ SECTIONS = {
     for section in [*ONE_CORE, littlewood, kernels, two_cores, start_up, million]
 }
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1:2] == ["--against"]:
+    against(sys.argv[2])
+elif __name__ == "__main__":
     for name in sys.argv[1:] or SECTIONS:
         cores = CORES[-1:] if SECTIONS[name] in ONE_CORE else CORES
         print(

@@ -117,6 +117,13 @@ def _limits(
     params: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
     """The parameters, with infinity or 0 for those that run off."""
+    series, model = chunk.series, problem.model
+    is_closed_form = (
+        model.process.is_poisson and model.process.exchangeable and not model.is_plain_formula
+    )
+    if is_closed_form and problem.objective._is_likelihood:
+        # They follow from the number of failures and the end, so the sum over the rows is cut short.
+        chunk = chunk._replace(series=series._replace(size=np.minimum(series.size, 1)))
 
     def along(step: np.ndarray) -> np.ndarray:
         beyond = further_on(problem.axes, point, step)

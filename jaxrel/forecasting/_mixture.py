@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxrel._typing import Floats
 from jaxrel.solvers._bisection import least
+from jaxrel.uncertainty._prediction import log_negative_binomial
 
 _CONTINUOUS = 1e9  # from here on, a count's own Poisson noise is negligible
 
@@ -60,11 +61,11 @@ class Mixture(NamedTuple):
     @np.errstate(all="ignore")
     def count_logs(self, count: Floats) -> tuple[Floats, Floats]:
         """The log chance of more than ``count`` failures, and of just that many."""
-        from scipy import special, stats
+        from scipy import special
 
-        whole, chance = np.floor(count)[..., None], self.shape / (self.shape + self.mean)
+        whole = np.floor(count)[..., None]
         above = special.betainc(whole + 1, self.shape, self.mean / (self.shape + self.mean))
-        each = stats.nbinom.logpmf(whole, self.shape, chance) + np.log(self.weight)
+        each = log_negative_binomial(whole, self.shape, self.mean) + np.log(self.weight)
         return np.log((self.weight * above).sum(axis=-1)), np.logaddexp.reduce(each, axis=-1)
 
     def quantile(self, probability: Floats) -> Floats:

@@ -144,7 +144,7 @@ class NextCount(Prediction):
         return NextCount(self.mean, self._variance + self._rate_variance * self.mean**2)
 
     def _logs(self, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        from scipy import special, stats
+        from scipy import special
 
         count, mean = np.floor(outcomes), self.mean
         excess = np.where(mean > 0, self._variance / mean - 1, 0.0)
@@ -154,10 +154,24 @@ class NextCount(Prediction):
         above = np.where(left > 0, np.log(special.betainc(count + 1, left, chance)), -np.inf)
         mass = choose + count * np.log(chance) + special.xlog1py(left, excess)
         binomial = above, np.where(count <= size + 1e-9, mass, -np.inf)
-        laws = stats.poisson(mean), stats.nbinom(size, 1 / (1 + excess))
-        poisson, spread = ((np.log(law.sf(count)), law.logpmf(count)) for law in laws)
+        poisson = (
+            np.log(special.gammainc(count + 1, mean)),
+            special.xlogy(count, mean) - mean - special.gammaln(count + 1),
+        )
+        spread = (
+            np.log(special.betainc(count + 1, size, excess / (1 + excess))),
+            log_negative_binomial(count, size, mean),
+        )
         logs = np.where(np.abs(excess) < 1e-6, poisson, np.where(excess > 0, spread, binomial))
         return logs[0], logs[1]
+
+
+def log_negative_binomial(count: np.ndarray, shape: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The log chance of a count. It is SciPy's too, but `scipy.stats` takes half a second to import."""
+    from scipy.special import betaln, xlogy
+
+    ways = -np.log(shape + count) - betaln(shape, count + 1)
+    return ways - shape * np.log1p(mean / shape) + xlogy(count, mean / (shape + mean))
 
 
 def log_rate_variance(estimates: Estimates) -> np.ndarray:
