@@ -25,6 +25,13 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+@pytest.fixture(autouse=True)
+def routes_ignore_the_clock(monkeypatch):
+    """Or which kernels are compiled would depend on how busy the machine is."""
+    monkeypatch.setattr("jaxrel.estimation._routes._COMPILING", float("inf"))
+    monkeypatch.setattr("jaxrel.estimation._routes._IN_A_LOOP", float("inf"))
+
+
 @pytest.fixture
 def ntds26():
     return jr.datasets.load("ntds").head(26)

@@ -15,11 +15,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxrel._precision import check_not_forked
 from jaxrel._typing import Array
-from jaxrel.compute._chunks import LANES, buffers_for, called, cores, thread_map
+from jaxrel.compute._chunks import buffers_for, called, cores, thread_map
 from jaxrel.compute._compile import Shape, Static
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._series import Series
 
+Extras = Callable[[Series], Sequence[Array]]  # of a block, each as (series, entry)
+_LANES = 64
 _BLOCK = 2**16  # padded observations in one call
 _FEW = 2**11  # the same, for a small job
 
@@ -36,43 +38,46 @@ def shape_for(kind: Kind, capacity: int, is_large: bool, extras: Sequence[int] =
     forms += [((width, capacity), "d")] * (kind == Kind.COUNTS)
     layout = tuple(range(len(forms)))
     forms += [((width, length), "d") for length in extras]
-    return Shape(layout, tuple(forms), min(LANES, width) if is_large else 1, True)
+    return Shape(layout, tuple(forms), min(_LANES, width) if is_large else 1, True)
 
 
 class Blocks(NamedTuple):
-    """``function(*static, series, *extras(block))``, where ``extras`` gives (series, entry) arrays."""
+    """The kernel of ``function(*static, series, *extras)``."""
 
     function: Callable[..., Array]
     static: tuple[Static, ...]
     shape: Shape
-    extras: Callable[[Series], Sequence[Array]] | None = None
 
-    def run(self, batch: FlatBatch, rows: np.ndarray) -> np.ndarray:
+    def run(self, batch: FlatBatch, rows: np.ndarray, extras: Extras) -> np.ndarray:
         """The function's vector for each of these series, as (entry, series)."""
         check_not_forked()
         width = self.shape.forms[0][0][0]
         if len(rows) <= width:
-            return self._block(batch, rows, None).T
+            return self._block(batch, rows, extras, None).T
         devices = jax.local_devices()
 
         def block(first: int) -> np.ndarray:
             with np.errstate(all="ignore"):
                 return self._block(
-                    batch, rows[first : first + width], devices[first // width % len(devices)]
+                    batch,
+                    rows[first : first + width],
+                    extras,
+                    devices[first // width % len(devices)],
                 )
 
         # A spare thread keeps the cores busy while another waits for the interpreter.
         workers = max(cores() + (cores() > 1), len(devices))
         return np.concatenate(thread_map(block, range(0, len(rows), width), workers)).T
 
-    def _block(self, batch: FlatBatch, rows: np.ndarray, device: jax.Device | None) -> np.ndarray:
+    def _block(
+        self, batch: FlatBatch, rows: np.ndarray, extras: Extras, device: jax.Device | None
+    ) -> np.ndarray:
         count, fields = len(rows), len(self.shape.layout)
         buffers = buffers_for(self.shape.forms, threading.get_ident())
         series = Series(*(buffer[:count] for buffer in buffers[:fields]))
         _fill(series, batch, rows)
-        if self.extras:
-            for buffer, values in zip(buffers[fields:], self.extras(series), strict=True):
-                buffer[:count] = values
+        for buffer, values in zip(buffers[fields:], extras(series), strict=True):
+            buffer[:count] = values
         return called(self.function, self.static, self.shape, device, count, buffers)
 
 

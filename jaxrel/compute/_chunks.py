@@ -26,7 +26,7 @@ T = TypeVar("T")
 Item = TypeVar("Item")
 _CHUNK = 2**20  # padded observations that one thread holds at a time
 _WORTH_OPTIMISING = 100_000  # observations from which optimised code repays its compilation
-LANES = 32
+_LANES = 32
 _FEWEST_SHARED = 8  # evaluations that repay the start of a thread
 
 
@@ -37,7 +37,7 @@ class Chunk(NamedTuple):
     series: Series
     optimised: bool = False
     device: jax.Device | None = None
-    lanes: int = LANES  # series that optimised code takes at a time
+    lanes: int = _LANES  # series that optimised code takes at a time
     threads: int = 1  # that share one call, where a few series need many costly evaluations
 
     def run(
@@ -145,7 +145,7 @@ def over_chunks(
         part, width = plans[place]
         with np.errstate(all="ignore"):
             device = devices[place % len(devices) if optimised else 0]
-            lanes = LANES if cost < 8 else 1
+            lanes = _LANES if cost < 8 else 1
             return part, work(Chunk(part, padded(batch, part, width), optimised, device, lanes))
 
     return thread_map(do, range(len(plans)), workers)

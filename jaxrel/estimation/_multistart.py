@@ -25,7 +25,7 @@ _RIVAL = 4.0  # how far apart two optima on a sketch of counts must be, for thei
 MOST_RIVALS = 7
 LARGE = {Kind.TIMES: 200_000, Kind.COUNTS: 100_000}  # rows, from which a job repays more compiling
 _FEWEST_MERGED = 10_000  # intervals, from which a second search repays its Python
-_PILOT = 32  # series that are fitted first, to find a start for the rest
+PILOT = 32  # series that are fitted first, to find a start for the rest
 _FAITHFUL = 0.01  # a sketch is trusted if its log-likelihood is this close to the true one
 # A second optimum this close to the best on a sketch may be the best on the data.
 CLOSE_ON_SKETCH = {Kind.TIMES: 10 * _FAITHFUL, Kind.COUNTS: _RIVAL}
@@ -81,7 +81,7 @@ def is_faithful(
     if kind == Kind.TIMES:
         return namespace(on_data).abs(on_data - rough.value) < _FAITHFUL
     # Merged counts have another likelihood altogether, so only the two optima can be compared.
-    is_near = (on_data - polished.value < _RIVAL / 2) | _has_one_optimum(problem)
+    is_near = (on_data - polished.value < _RIVAL / 2) | has_one_optimum(problem)
     return is_near & polished.definite & ~polished.drift.any(axis=0)
 
 
@@ -121,12 +121,12 @@ def own_starts(problem: Problem) -> np.ndarray:
     return np.pad(grid, [(len(problem.axes) - len(grid), 0), (0, 0)])
 
 
-def _has_one_optimum(problem: Problem) -> bool:
+def has_one_optimum(problem: Problem) -> bool:
     return problem.model.unimodal and problem.objective._is_likelihood and problem.concentrated
 
 
 def starts_to_follow(problem: Problem) -> np.ndarray:
-    return own_starts(problem)[:, : 1 if _has_one_optimum(problem) else None]
+    return own_starts(problem)[:, : 1 if has_one_optimum(problem) else None]
 
 
 def _from_starts(
@@ -142,7 +142,7 @@ def _from_starts(
     Also says where another optimum came within ``close`` of the best.
     """
     grid, size = starts_to_follow(problem), len(which)
-    if _has_one_optimum(problem) and size >= 8 * _PILOT and local is newton:
+    if has_one_optimum(problem) and size >= 8 * PILOT and local is newton:
         return _from_pilot(problem, chunk, which, box), np.zeros(size, dtype=bool)
     count, owner = grid.shape[1], np.tile(np.arange(size), grid.shape[1])
     starts = np.clip(np.repeat(grid, size, axis=1), *take(box, owner))
@@ -189,12 +189,12 @@ def _from_pilot(problem: Problem, chunk: Chunk, which: np.ndarray, box: Box) -> 
 
     def usual(some: np.ndarray) -> Solution:
         parts = np.array_split(
-            some, len(some) // (4 * _PILOT) + 1
+            some, len(some) // (4 * PILOT) + 1
         )  # too few for a pilot of their own
         found = [_from_starts(problem, chunk, which[p], take(box, p), newton)[0] for p in parts]
         return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=-1), *found)
 
-    pilot = usual(np.linspace(0, len(which) - 1, _PILOT).astype(int))
+    pilot = usual(np.linspace(0, len(which) - 1, PILOT).astype(int))
     start = np.clip(np.median(pilot.point, axis=1, keepdims=True), *box)
     best = minimize(problem.on(chunk, which), start, box)
     if (again := np.flatnonzero(~best.stationary | ~best.definite | best.drift.any(axis=0))).size:

@@ -22,7 +22,7 @@ from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._series import Series
 from jaxrel.data._sketch import BINS, coarse, rows_of_sketch, sketch
 from jaxrel.estimation._estimates import Estimates, Recipe
-from jaxrel.estimation._multistart import LARGE, can_be_sketched
+from jaxrel.estimation._multistart import LARGE, PILOT, can_be_sketched, has_one_optimum, own_starts
 from jaxrel.estimation._optima import Optima
 from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._whole_fit import WholeFit, whole_fit
@@ -42,12 +42,31 @@ class Route:
     def __init__(
         self, problem: Problem, kind: Kind, capacity: int, is_large: bool, sketched: int
     ) -> None:
-        shape = shape_for(kind, capacity, is_large, (sketched + 1, sketched) if sketched else ())
-        self.blocks = Blocks(
-            whole_fit, (problem,), shape, functools.partial(_sketch, sketched) if sketched else None
-        )
+        self._problem, self._sketched = problem, sketched
+        lengths = (len(problem.axes), *((sketched + 1, sketched) if sketched else ()))
+        shape = shape_for(kind, capacity, is_large, lengths)
+        self._blocks, self._start = Blocks(whole_fit, (problem,), shape), own_starts(problem)[:, 0]
         self.is_open = is_large or is_at_hand(whole_fit, (problem,), shape)
         self._calls, self._seconds = 0, 0.0
+
+    def run(self, batch: FlatBatch, rows: np.ndarray) -> np.ndarray:
+        """The rows of a `WholeFit`. With one optimum any start will do, and a few series show a near one."""
+        start = self._start
+        if len(rows) >= 8 * PILOT and has_one_optimum(self._problem):
+            few = self.run(batch, rows[:: len(rows) // PILOT][:PILOT])
+            pilot = WholeFit.of(few, self._problem.model)
+            if (points := pilot.point[1:, pilot.deferred == 0]).size:
+                start = np.median(points, axis=1)
+        return self._blocks.run(batch, rows, lambda block: (start, *self._sketch(block)))
+
+    def _sketch(self, block: Series) -> Sequence[Array]:
+        if not self._sketched:
+            return ()
+        if block.counts is None:
+            short = sketch(block, self._sketched)
+            return short.edges, short.repeats
+        short = coarse(block)
+        return short.edges, short.counts
 
     def record(self, seconds: float) -> None:
         """Of a fit by the host. The first is left out, as its time goes on compiling."""
@@ -66,7 +85,7 @@ def routes_for(recipe: Recipe, batch: FlatBatch) -> Groups:
     is_plain = (
         not (recipe.fixed or recipe.thorough) and recipe.solver is None and recipe.starts is None
     )
-    has_more = batch.starts is not None or batch.priors is not None or batch.covariate_names
+    has_more = not (batch.starts is batch.priors is batch.weights is batch.covariates is None)
     if not is_plain or has_more or not recipe.objective._is_likelihood:
         return []
     if (problem := _problem(recipe.model, kind)) is None:
@@ -103,7 +122,7 @@ def by_kernel(recipe: Recipe, batch: FlatBatch, groups: Groups) -> tuple[Estimat
     flat = np.ones((WholeFit.rows(model), size))
     for route, rows in groups:
         if route.is_open:
-            flat[:, rows] = route.blocks.run(batch, rows)
+            flat[:, rows] = route.run(batch, rows)
     found = WholeFit.of(flat, model)
     reason = np.full(size, "", dtype=object)
     optima = Optima(
@@ -139,11 +158,3 @@ def _sums_at_each_step(problem: Problem, kind: Kind) -> bool:
 
     with double_precision():
         return loops_with_argument(loss, np.ones(len(problem.axes)))
-
-
-def _sketch(rows: int, series: Series) -> Sequence[Array]:
-    if series.counts is None:
-        short = sketch(series, rows)
-        return short.edges, short.repeats
-    short = coarse(series)
-    return short.edges, short.counts

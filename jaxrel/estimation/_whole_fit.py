@@ -29,6 +29,7 @@ from jaxrel.estimation._limits import (
 from jaxrel.estimation._multistart import (
     CLOSE_ON_SKETCH,
     MOST_RIVALS,
+    has_one_optimum,
     is_faithful,
     merit,
     starts_to_follow,
@@ -60,14 +61,17 @@ class WholeFit(NamedTuple):
         return cls(flat[0], flat[1].astype(int), flat[2], flat[3], flat[4:split], flat[split:])
 
 
-def whole_fit(problem: Problem, series: Series, *sketch: Array) -> Array:
-    """``sketch``, if any, is the edges of a short stand-in for the series, and its repeats or counts."""
+def whole_fit(problem: Problem, series: Series, start: Array, *sketch: Array) -> Array:
+    """``start`` serves a problem that has one optimum; any other follows its own starts.
+
+    ``sketch``, if any, is the edges of a short stand-in for the series, and its repeats or counts.
+    """
     size = len(problem.axes)
     if series.counts is not None:
         series = series._replace(seen=series.counts.cumsum() - series.counts)
     box = Box(*(side[:, 0] for side in box_of(problem.axes, np.full((size, 1), np.nan))))
     searched, final = by_nodes(problem, series.kind), by_nodes(problem, series.kind, EXACT_NODES)
-    found, _, settled, _ = rough = _from_starts(searched, _stand_in(series, *sketch), box)
+    found, _, settled, _ = rough = _from_starts(searched, _stand_in(series, *sketch), box, start)
     if sketch:
         on_data = _loss_on(searched, series)
         found, _, polished, first = best_traced(
@@ -115,9 +119,11 @@ def _loss_on(problem: Problem, series: Series) -> Callable[[Array], Array]:
     return hoisted(lambda point: problem.solved(point, series)[0], jnp.zeros(len(problem.axes)))
 
 
-def _from_starts(problem: Problem, series: Series, box: Box) -> Contest:
+def _from_starts(problem: Problem, series: Series, box: Box, given: Array) -> Contest:
     loss, starts = _loss_on(problem, series), np.clip(starts_to_follow(problem).T, *box)
     ranks: Array = np.zeros(1)
+    if has_one_optimum(problem):
+        starts = jnp.clip(given, *box)[None]
     if len(starts) > 1:
         values = jax.vmap(loss)(starts)
         values = jnp.where(jnp.isfinite(values), values, jnp.inf)

@@ -145,10 +145,8 @@ class MeanValue(Poisson):
             return masses + self.log_factor
         # Only the first edge can be time 0, so its stand-in need only keep the order.
         offsets = jnp.where(unbounded, offsets[1] - 1, offsets)
-        below = law._log_tails(anchor, _clear_of_zero(offsets, unbounded[0]))[0]
-        return (
-            jnp.where(unbounded[:-1], below[1:], law._log_masses(anchor, offsets)) + self.log_factor
-        )
+        below = law._log_tails(anchor, _clear_of_zero(offsets[1], unbounded[0]))[0]
+        return jnp.where(unbounded[:-1], below, law._log_masses(anchor, offsets)) + self.log_factor
 
     def remaining(self) -> Array:
         end = jnp.asarray(self.series.end)

@@ -35,9 +35,11 @@ from jaxrel.solvers._linalg import apply, dot, eigh, restrict
 Tree = TypeVar("Tree")
 ITERATIONS = 300
 _STALLED = 25  # iterations along a curved ridge, each promising less than is acceptable
-_SAME_OPTIMUM = (
-    0.1  # a search that is heading this near to a known optimum would only find it again
+_IN_TIME = (
+    60  # iterations from one start in `best_traced`, where all the other problems wait for it
 )
+# A search that is heading this near to a known optimum would only find it again.
+_SAME_OPTIMUM = 0.1
 
 
 class Derivatives(NamedTuple):
@@ -278,20 +280,15 @@ def minimize(
     return _conclude(final, polish=iterations > 0)
 
 
-def minimize_traced(
-    function: Callable[[Array], Array], start: Array, box: Box, iterations: int = ITERATIONS
-) -> Solution:
-    """Minimise one problem inside JAX, for use under ``jit`` and ``vmap``.
-
-    A search that has not ended within the iterations is judged where it stands.
-    """
+def minimize_traced(function: Callable[[Array], Array], start: Array, box: Box) -> Solution:
+    """Minimise one problem inside JAX, for use under ``jit`` and ``vmap``."""
 
     def iterate(carry: tuple[jax.Array, State]) -> tuple[jax.Array, State]:
         count, state = carry
         return count + 1, advance(state, _derivatives(function, state.trial), box)
 
     _, state = jax.lax.while_loop(
-        lambda carry: ~carry[1].done & (carry[0] < iterations),
+        lambda carry: ~carry[1].done & (carry[0] < ITERATIONS),
         iterate,
         (jnp.array(0), _before(start)),
     )
@@ -307,6 +304,14 @@ class Contest(NamedTuple):
     first: Array  # the value at the first start
 
 
+class _Progress(NamedTuple):
+    place: Array  # among the starts
+    steps: Array  # from this start
+    idle: Array  # those of them that promised next to nothing
+    state: State
+    contest: Contest
+
+
 def best_traced(
     function: Callable[[Array], Array], start_at: Callable[[Array], Array], count: int, box: Box,
     merit: Callable[[Solution], Array],
@@ -316,10 +321,11 @@ def best_traced(
     One loop serves them all, so that under ``vmap`` no problem waits for another between its starts.
     """
 
-    def iterate(carry: tuple[Array, Array, State, Contest]) -> tuple[Array, Array, State, Contest]:
-        place, steps, state, (best, lead, settled, first) = carry
+    def iterate(carry: _Progress) -> _Progress:
+        place, steps, idle, state, (best, lead, settled, first) = carry
         state = advance(state, _derivatives(function, state.trial), box)
-        same, late = _closing_in(state, best), steps >= _STALLED
+        idle = idle + (state.gain < ACCEPTABLE_GAIN / 10)
+        same, late = _closing_in(state, best), (idle > _STALLED) | (steps >= _IN_TIME)
         ends, end = state.done | same | late, _conclude(state, polish=True)
         counts = state.done & ~same
         apart = jnp.abs(end.value - best.value)
@@ -331,13 +337,13 @@ def best_traced(
         )
         if count > 1:
             state = select(ends, _before(start_at(place + 1)), state)
-        return place + ends, jnp.where(ends, 0.0, steps + 1), state, contest
+        return _Progress(place + ends, ~ends * (steps + 1), ~ends * idle, state, contest)
 
     zero, no, infinity = jnp.array(0.0), jnp.array(False), jnp.array(jnp.inf)
     first = start_at(zero)
     none = Contest(Solution(first, infinity, no, no, 0 * first), infinity, ~no, infinity)
-    carry: tuple[Array, Array, State, Contest] = (zero, zero, _before(first), none)
-    return jax.lax.while_loop(lambda carry: carry[0] < count, iterate, carry)[3]
+    carry = _Progress(zero, zero, zero, _before(first), none)
+    return jax.lax.while_loop(lambda carry: carry.place < count, iterate, carry).contest
 
 
 def _derivatives(function: Callable[[Array], Array], point: Array) -> Derivatives:

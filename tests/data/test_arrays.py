@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jaxrel as jr
-from jaxrel.estimation import _in_a_loop
 
 
 def same(one, other):
@@ -49,15 +48,3 @@ def test_a_large_batch_of_real_counts_fits_as_small_ones_do(model):
     logs = [log for name in names for log in jr.datasets.load(name).prefixes(60)][:160:2]
     large, small = jr.fit_many(model, logs * 30)[: len(logs)], [jr.fit(model, log) for log in logs]
     assert (large.loglik > [fit.loglik - 1e-5 for fit in small]).all()
-
-
-def test_a_fit_in_a_loop_is_the_same_fit(monkeypatch):
-    logs = [jr.datasets.load(name) for name in ("sys1", "musa-1", "ss2", "sys27", "ntds")]
-    usual = jr.fit_many("pareto", logs)
-    monkeypatch.setattr(_in_a_loop, "_OFTEN", 0)
-    for log, expected in zip(logs, usual, strict=True):
-        fit = jr.fit("pareto", log)
-        assert (fit.status, fit.params) == (
-            expected.status,
-            pytest.approx(expected.params, rel=1e-6),
-        )

@@ -28,6 +28,6 @@ def test_a_sketch_that_misleads_is_not_trusted(monkeypatch):
     def too_early(series):
         return series._replace(edges=series.edges**3 / series.end[:, None] ** 2)
 
-    monkeypatch.setattr(_multistart, "_repays_a_sketch", lambda problem, series: True)
+    monkeypatch.setattr(_multistart, "_repays_a_sketch", lambda problem, chunk: True)
     monkeypatch.setattr(_multistart, "sketch", too_early)
     np.testing.assert_allclose(jr.fit_many("littlewood", prefixes).loglik, expected, atol=1e-6)
