@@ -26,10 +26,11 @@ def pytest_configure(config):
 
 
 @pytest.fixture(autouse=True)
-def routes_ignore_the_clock(monkeypatch):
-    """Or which kernels are compiled would depend on how busy the machine is."""
+def routes_ignore_the_past(monkeypatch):
+    """Or a fit's last digits would depend on the order of the tests, and on how busy the machine is."""
     monkeypatch.setattr("jaxrel.estimation._routes._COMPILING", float("inf"))
     monkeypatch.setattr("jaxrel.estimation._routes._IN_A_LOOP", float("inf"))
+    monkeypatch.setattr("jaxrel.estimation._routes.is_at_hand", lambda *_: False)
 
 
 @pytest.fixture

@@ -269,6 +269,8 @@ def test_saved_fits_and_a_second_process_give_the_same_numbers(cell, tmp_path):
 import json, sys, jaxrel as jr
 sys.path.append({str(Path(__file__).parent)!r})
 from kinds import KINDS
+from jaxrel.estimation import _routes
+_routes.is_at_hand = lambda *_: False  # the same route as in this process
 own = KINDS.get({cell.name!r})
 fits = jr.fit_many(own or {cell.name!r}, jr.load({str(path)!r}, own).data)
 print(json.dumps([*fits.loglik, *{asked}]))"""

@@ -171,7 +171,8 @@ def _from_starts(
     rivals = rivals[np.isfinite(values.ravel()[rivals])]
     if rivals.size:
         others = pursued(rivals, best)
-        order = np.argsort(merit(problem, others), kind="stable")
+        # Rounded, so that of the starts that reach one optimum the same one wins on any machine.
+        order = np.argsort(np.round(merit(problem, others), 9), kind="stable")
         series, first = np.unique(owner[rivals][order], return_index=True)
         better = merit(problem, others)[order[first]] < merit(problem, best)[series] - 1e-9
         ends, owners = np.append(best.value, others.value), np.append(range(size), owner[rivals])

@@ -33,6 +33,7 @@ def on_host(monkeypatch, tmp_path):
     """Forget the routes taken so far, and list how many series each fit leaves to the host."""
     sizes, usual = [], _run._from_host
     monkeypatch.setenv("JAXREL_CACHE", str(tmp_path))
+    monkeypatch.setattr(_routes, "is_at_hand", _compile.is_at_hand)
     monkeypatch.setattr(_routes, "_route", functools.cache(_routes.Route))
     monkeypatch.setattr(
         _run, "_from_host", lambda r, batch, *a: sizes.append(len(batch)) or usual(r, batch, *a)
