@@ -25,16 +25,10 @@ from jaxrel.compute import _cache
 from jaxrel.compute._barriers import with_barriers
 from jaxrel.data._series import Series
 
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 Forms = tuple[tuple[tuple[int, ...], str], ...]  # each argument's shape and type
 
 _COMMON: dict = {
     "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_parallel_codegen_split_count": 1,
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
@@ -43,8 +37,6 @@ _VECTORISED: dict = _COMMON | {
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
 }
-if cores() > 1:
-    _VECTORISED["xla_cpu_parallel_codegen_split_count"] = 8
 # XLA drops barriers before it fuses, unless this pass is off.
 _KEEPS_BARRIERS: dict = {"xla_disable_hlo_passes": "cse_barrier_expander"}
 # The options are internal to XLA. Each list is tried in order, so an XLA that lacks one only loses speed.
@@ -145,10 +137,16 @@ def _compile(
         return kernel if ours else _cache.load(name, device) or kernel
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _with_options(lowered: jax.stages.Lowered, optimised: bool) -> jax.stages.Compiled:
+    # LLVM can work on several parts of a long kernel at once.
+    parts: dict = {"xla_cpu_parallel_codegen_split_count": 8 if optimised and cores() > 1 else 1}
     for options in _OPTIONS[optimised]:
         with contextlib.suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(compiler_options=options)
+            return lowered.compile(compiler_options=options | parts)
     return lowered.compile()
 
 

@@ -13,7 +13,6 @@ from collections.abc import Iterator, Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import loops_with_argument
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
 from jaxrel.compute._blocks import Blocks, shape_for
@@ -22,6 +21,7 @@ from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._series import Series
 from jaxrel.data._sketch import BINS, coarse, rows_of_sketch, sketch
 from jaxrel.estimation._estimates import Estimates, Recipe
+from jaxrel.estimation._hoisting import loops_with_argument
 from jaxrel.estimation._multistart import LARGE, PILOT, can_be_sketched, has_one_optimum, own_starts
 from jaxrel.estimation._optima import Optima
 from jaxrel.estimation._problem import Problem
@@ -80,12 +80,14 @@ _route = functools.cache(Route)
 
 
 def routes_for(recipe: Recipe, batch: FlatBatch) -> Groups:
-    """None, unless this is a plain fit by maximum likelihood, of a model that has starts of its own."""
+    """Empty, unless this is a plain fit by maximum likelihood, of a model that has starts of its own."""
     kind = Kind(batch.kind[0])
     is_plain = (
         not (recipe.fixed or recipe.thorough) and recipe.solver is None and recipe.starts is None
     )
-    has_more = not (batch.starts is batch.priors is batch.weights is batch.covariates is None)
+    has_more = any(
+        x is not None for x in (batch.starts, batch.priors, batch.weights, batch.covariates)
+    )
     if not is_plain or has_more or not recipe.objective._is_likelihood:
         return []
     if (problem := _problem(recipe.model, kind)) is None:
@@ -128,10 +130,9 @@ def by_kernel(recipe: Recipe, batch: FlatBatch, groups: Groups) -> tuple[Estimat
     optima = Optima(
         found.point, np.zeros(found.point.shape), found.params, found.loss, found.code, reason
     )
-    none = np.full((len(found.point) + 3, size), np.nan)
-    return Estimates(
-        recipe, batch, optima, none[3:], found.loglik, none[:3]
-    ), found.deferred.nonzero()[0]
+    pins, test = np.full(found.point.shape, np.nan), np.full((3, size), np.nan)
+    estimates = Estimates(recipe, batch, optima, pins, found.loglik, test)
+    return estimates, found.deferred.nonzero()[0]
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,5 +1,7 @@
 """Run a planned fit on each chunk of a batch, and put the results together.
 
+`_routes` first gives what it can to the one kernel of `_whole_fit`, and the host drives the rest.
+
 The estimator is a search, a search within rounds of reweighting, or a single Newton step. Whatever it
 minimised, the log-likelihood is then taken at its estimates. Arrays have the series last.
 """

@@ -48,7 +48,8 @@ from jaxrel.models._shortcuts import (
 from jaxrel.objectives._likelihood import Likelihood
 from jaxrel.objectives._objective import Objective
 from jaxrel.solvers._linalg import apply, eigh, restrict
-from jaxrel.solvers._newton import Box, Solution, differentiate, minimize_traced
+from jaxrel.solvers._newton import Box, Solution, differentiate
+from jaxrel.solvers._traced_newton import minimize_traced
 
 
 def loglik(model: str | Model, params: Mapping[str, ArrayLike], data: History | Many) -> Array:

@@ -14,13 +14,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import hoisted
 from jaxrel._tolerances import NODES_AGREE
-from jaxrel._typing import Array
-from jaxrel.data._series import ABSENT, Series
+from jaxrel._typing import Array, Scalar
+from jaxrel.data._series import Series
 from jaxrel.estimation._by_nodes import EXACT_NODES, by_nodes
+from jaxrel.estimation._hoisting import hoisted
 from jaxrel.estimation._limits import (
-    box_of,
     far_on_a_ridge,
     further_on,
     in_the_limit,
@@ -38,13 +37,14 @@ from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._status_rules import judge, screen
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._special import log_gamma
-from jaxrel.solvers._newton import Box, Contest, Solution, best_traced
+from jaxrel.solvers._newton import Box, Solution
+from jaxrel.solvers._traced_newton import Contest, best_traced
 
 
 class WholeFit(NamedTuple):
     """What the kernel's rows hold."""
 
-    deferred: np.ndarray
+    deferred: np.ndarray  # 1 for a series that is left to the host
     code: np.ndarray
     loss: np.ndarray
     loglik: np.ndarray
@@ -66,51 +66,58 @@ def whole_fit(problem: Problem, series: Series, start: Array, *sketch: Array) ->
 
     ``sketch``, if any, is the edges of a short stand-in for the series, and its repeats or counts.
     """
-    size = len(problem.axes)
+    axes, layout = problem.axes, problem.model.layout
+    constant: Scalar = 0.0
     if series.counts is not None:
         series = series._replace(seen=series.counts.cumsum() - series.counts)
-    box = Box(*(side[:, 0] for side in box_of(problem.axes, np.full((size, 1), np.nan))))
-    searched, final = by_nodes(problem, series.kind), by_nodes(problem, series.kind, EXACT_NODES)
-    found, _, settled, _ = rough = _from_starts(searched, _stand_in(series, *sketch), box, start)
-    if sketch:
-        on_data = _loss_on(searched, series)
-        found, _, polished, first = best_traced(
-            on_data, lambda _: rough.best.point, 1, box, lambda end: end.value
-        )
-        settled &= polished & (rough.lead >= CLOSE_ON_SKETCH[series.kind]) & ~rough.best.drift.any()
-        settled &= is_faithful(problem, series.kind, rough.best, first, found)
+        constant = series.total(lambda rows: log_gamma(rows.counts + 1))
+    searched, exact = by_nodes(problem, series.kind), by_nodes(problem, series.kind, EXACT_NODES)
+    found, is_settled = _search(searched, series, start, sketch)
     ended = _with_last_axis(found)
-    near = toward_limit(problem.axes, ended.point)[:, 0]
-    loss, process = final.solved(near, series)
-    beyond = final.solved(further_on(problem.axes, ended.point, 0.0)[:, 0], series)[1]
-    params = in_the_limit(*(problem.model.layout.flat(p.params()) for p in (process, beyond)))
+
+    near = toward_limit(axes, ended.point)[:, 0]
+    loss, process = exact.solved(near, series)
+    beyond = exact.solved(further_on(axes, ended.point, 0.0)[:, 0], series)[1]
+    params = in_the_limit(layout.flat(process.params()), layout.flat(beyond.params()))
     log_ratio = process.log_size() - jnp.log(series.magnitude)
-    free = np.ones((size, 1), dtype=bool)
+    free = np.ones((len(axes), 1), dtype=bool)
     verdict = judge(problem, ended, free, params[:, None], loss, log_ratio, series.edges[1])
+
     is_plain = (
-        settled
+        is_settled
         & found.stationary
         & found.definite
         & ~found.drift.any()
-        & ~far_on_a_ridge(problem.axes, ended.point).any()
-        & (loss <= found.value + 1e-6)
+        & ~far_on_a_ridge(axes, ended.point).any()
+        & (loss <= found.value + 1e-6)  # or the formula fails on the way to the limit
         & (verdict.reason[0] == 0)
         & (screen(series, series.last, len(problem.model.axes)) == 0)
     )
-    if final != searched:
+    if exact != searched:
         is_plain &= jnp.abs(searched.solved(near, series)[0] - loss) < NODES_AGREE
     point = jnp.append(log_ratio, found.point) if problem.concentrated else found.point
-    constant = (
-        0.0 if series.counts is None else series.total(lambda rows: log_gamma(rows.counts + 1))
-    )
-    return jnp.hstack(
-        [~is_plain, verdict.code, loss, -loss - constant, point, verdict.params[:, 0]]
-    )
+    loglik = -loss - constant
+    return jnp.hstack([~is_plain, verdict.code, loss, loglik, point, verdict.params[:, 0]])
 
 
-def _stand_in(series: Series, edges: Array = ABSENT, amounts: Array = ABSENT) -> Series:
-    if edges is None:
-        return series
+def _search(
+    problem: Problem, series: Series, start: Array, sketch: tuple[Array, ...]
+) -> tuple[Solution, Array]:
+    """The best optimum, and whether the search can be trusted to have found it."""
+    box = Box(*np.array([axis.inset() for axis in problem.axes]).T)
+    if not sketch:
+        whole = _from_starts(problem, series, box, start)
+        return whole.best, whole.settled
+    rough = _from_starts(problem, _stand_in(series, *sketch), box, start)
+    last = best_traced(
+        _loss_on(problem, series), lambda _: rough.best.point, 1, box, lambda end: end.value
+    )
+    is_clear = (rough.lead >= CLOSE_ON_SKETCH[series.kind]) & ~rough.best.drift.any()
+    is_close = is_faithful(problem, series.kind, rough.best, last.first, last.best)
+    return last.best, rough.settled & last.settled & is_clear & is_close
+
+
+def _stand_in(series: Series, edges: Array, amounts: Array) -> Series:
     short = Series(edges, np.array(len(amounts)), series.failures, series.end)
     return short._replace(repeats=amounts) if series.counts is None else short.with_counts(amounts)
 
@@ -127,6 +134,7 @@ def _from_starts(problem: Problem, series: Series, box: Box, given: Array) -> Co
     if len(starts) > 1:
         values = jax.vmap(loss)(starts)
         values = jnp.where(jnp.isfinite(values), values, jnp.inf)
+        # Each start's rank is the number ahead of it, with ties in the chart's order.
         ahead = jnp.where(
             np.tri(len(starts), k=-1, dtype=bool),
             values <= values[:, None],

@@ -8,7 +8,7 @@ quadratic model foretold that gain.
 
 Points and gradients are (coordinate, problem), and Hessians (coordinate, coordinate, problem). One
 iteration, `advance`, is plain array code. `minimize` drives it from the host, and drops each problem
-as it finishes, so none waits for a straggler and nothing of the solver is compiled. `minimize_traced`
+as it finishes, so none waits for a straggler and nothing of the solver is compiled. `_traced_newton`
 drives the same iteration inside JAX, for one problem, whose arrays lack the last axis.
 """
 
@@ -34,10 +34,7 @@ from jaxrel.solvers._linalg import apply, dot, eigh, restrict
 
 Tree = TypeVar("Tree")
 ITERATIONS = 300
-_STALLED = 25  # iterations along a curved ridge, each promising less than is acceptable
-_IN_TIME = (
-    60  # iterations from one start in `best_traced`, where all the other problems wait for it
-)
+STALLED = 25  # iterations along a curved ridge, each promising less than is acceptable
 # A search that is heading this near to a known optimum would only find it again.
 _SAME_OPTIMUM = 0.1
 
@@ -214,7 +211,7 @@ def advance(state: State, trial: Derivatives, box: Box) -> State:
     return _propose(*ahead, radius, box)
 
 
-def _closing_in(state: State, known: Solution) -> Array:
+def closing_in(state: State, known: Solution) -> Array:
     """Whether this search is converging to an optimum that has already been found."""
     xp = namespace(state.point)
     before, after = (
@@ -225,7 +222,7 @@ def _closing_in(state: State, known: Solution) -> Array:
     return above & (after < xp.minimum(_SAME_OPTIMUM, before / 3))
 
 
-def _conclude(state: State, polish: bool) -> Solution:
+def conclude(state: State, polish: bool) -> Solution:
     xp = namespace(state.point)
     step = state.trial - state.point
     length = xp.abs(step).max(axis=0)
@@ -265,8 +262,8 @@ def minimize(
     idle = np.zeros(len(problems), dtype=int)
     for _ in range(iterations):
         idle[problems] += state.gain < ACCEPTABLE_GAIN / 10
-        state = state._replace(done=state.done | (idle[problems] > _STALLED))
-        if known is not None and (same := _closing_in(state, take(known, problems))).any():
+        state = state._replace(done=state.done | (idle[problems] > STALLED))
+        if known is not None and (same := closing_in(state, take(known, problems))).any():
             given_up = state.local._replace(value=np.where(same, np.inf, state.local.value))
             state = state._replace(local=given_up, done=state.done | same)
         if state.done.any():
@@ -277,83 +274,4 @@ def minimize(
         state = advance(state, evaluate(problems, np.asarray(state.trial)), box)
     else:
         put(final, problems, state)
-    return _conclude(final, polish=iterations > 0)
-
-
-def minimize_traced(function: Callable[[Array], Array], start: Array, box: Box) -> Solution:
-    """Minimise one problem inside JAX, for use under ``jit`` and ``vmap``."""
-
-    def iterate(carry: tuple[jax.Array, State]) -> tuple[jax.Array, State]:
-        count, state = carry
-        return count + 1, advance(state, _derivatives(function, state.trial), box)
-
-    _, state = jax.lax.while_loop(
-        lambda carry: ~carry[1].done & (carry[0] < ITERATIONS),
-        iterate,
-        (jnp.array(0), _before(start)),
-    )
-    return _conclude(state, polish=True)
-
-
-class Contest(NamedTuple):
-    """The outcome of several starts."""
-
-    best: Solution
-    lead: Array  # how far the next optimum is behind it, or infinity
-    settled: Array  # whether every start came to its end in time
-    first: Array  # the value at the first start
-
-
-class _Progress(NamedTuple):
-    place: Array  # among the starts
-    steps: Array  # from this start
-    idle: Array  # those of them that promised next to nothing
-    state: State
-    contest: Contest
-
-
-def best_traced(
-    function: Callable[[Array], Array], start_at: Callable[[Array], Array], count: int, box: Box,
-    merit: Callable[[Solution], Array],
-) -> Contest:  # fmt: skip
-    """Follow ``count`` starts in turn, inside JAX, each until it ends or closes in on the best so far.
-
-    One loop serves them all, so that under ``vmap`` no problem waits for another between its starts.
-    """
-
-    def iterate(carry: _Progress) -> _Progress:
-        place, steps, idle, state, (best, lead, settled, first) = carry
-        state = advance(state, _derivatives(function, state.trial), box)
-        idle = idle + (state.gain < ACCEPTABLE_GAIN / 10)
-        same, late = _closing_in(state, best), (idle > _STALLED) | (steps >= _IN_TIME)
-        ends, end = state.done | same | late, _conclude(state, polish=True)
-        counts = state.done & ~same
-        apart = jnp.abs(end.value - best.value)
-        contest = Contest(
-            select(counts & (merit(end) < merit(best) - 1e-9), end, best),
-            jnp.where(counts & (apart > 1e-6), jnp.minimum(apart, lead), lead),
-            settled & (state.done | same | ~late),
-            jnp.where(place + steps == 0, state.local.value, first),
-        )
-        if count > 1:
-            state = select(ends, _before(start_at(place + 1)), state)
-        return _Progress(place + ends, ~ends * (steps + 1), ~ends * idle, state, contest)
-
-    zero, no, infinity = jnp.array(0.0), jnp.array(False), jnp.array(jnp.inf)
-    first = start_at(zero)
-    none = Contest(Solution(first, infinity, no, no, 0 * first), infinity, ~no, infinity)
-    carry = _Progress(zero, zero, zero, _before(first), none)
-    return jax.lax.while_loop(lambda carry: carry.place < count, iterate, carry).contest
-
-
-def _derivatives(function: Callable[[Array], Array], point: Array) -> Derivatives:
-    return differentiate(lambda point: (function(point), None), point)[0]
-
-
-def _before(start: Array) -> State:
-    """A state whose first iteration accepts the start, so that the function is compiled once."""
-    blank = Derivatives(
-        jnp.array(jnp.inf), jnp.zeros_like(start), jnp.zeros((start.size, start.size))
-    )
-    zero, one = jnp.array(0.0), jnp.array(1.0)
-    return State(start, blank, one, start, 0 * start, one, zero, jnp.array(False))
+    return conclude(final, polish=iterations > 0)
