@@ -30,6 +30,8 @@ RESTART_GAIN = 1e-4
 UNFINISHED_GAIN = 0.03
 # A step this long at a stationary point means that the optimum lies at infinity.
 LONG_STEP = 5e-3
+# Unless it is below this share of the coordinate, which can be huge at a sharp optimum if it is no log.
+FELT_STEP = 1e-5
 # After a step this short, the error is about its square.
 TINY_STEP = 3e-5
 

@@ -32,8 +32,6 @@ def imports(module):
 
 
 def layer(module):
-    if module == "jaxrel._legacy._names":  # only old pickles call it
-        return len(LAYERS)
     return LAYERS.index(part) if (part := module.split(".")[1]) in LAYERS else -1
 
 

@@ -17,7 +17,7 @@ _MOVED = {
         f"predictors._{name}": [f"forecasting._{name}", "forecasting._forecasters"]
         for name in ("closing", "drift", "mixture", "windows")
     },
-    "models._model": ["_legacy._names"],
+    "models._model": ["results._old_names"],
     "evaluation._ensemble": ["predictors._ensemble", "predictors._resolve"],
     "evaluation._predictors": ["predictors._resolve"],
     "evaluation._record": ["predictors._replay"],
@@ -29,11 +29,11 @@ _MOVED = {
     "inference._estimates": ["estimation._estimates"],
     "inference._fit": ["results._fit"],
     "inference._forecasts": ["results._answers", "_interval"],
-    "inference._joint": ["results._joint", "_legacy._names"],
+    "inference._joint": ["results._joint", "results._old_names"],
     "inference._one_step": ["estimation._one_step"],
     "inference._prediction": ["uncertainty._prediction"],
     "inference._status": ["_status"],
-    "models._registry": ["_legacy._names", "catalogue._names"],
+    "models._registry": ["results._old_names", "catalogue._names"],
     "nonparametric._kernel": ["catalogue._kernel"],
 }
 _RENAMED = {

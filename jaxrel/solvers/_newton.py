@@ -24,6 +24,7 @@ from jaxrel._tolerances import (
     ACCEPTABLE_GAIN,
     CLOSE_GAIN,
     DEFINITE,
+    FELT_STEP,
     LONG_STEP,
     SADDLE,
     SPENT_GAIN,
@@ -229,7 +230,8 @@ def conclude(state: State, polish: bool) -> Solution:
     stationary = (state.gain < ACCEPTABLE_GAIN) & (state.curvature > SADDLE)
     stationary &= xp.isfinite(state.local.value)
     alike = dot(step, state.stride) > 0.9 * xp.sqrt(dot(step, step) * dot(*[state.stride] * 2))
-    drifting = stationary & (length >= LONG_STEP) & alike
+    is_felt = (xp.abs(step) / (1 + xp.abs(state.point))).max(axis=0) >= FELT_STEP
+    drifting = stationary & (length >= LONG_STEP) & is_felt & alike
     finish = polish & _is_last(step, state.gain)
     return Solution(
         xp.where(finish, state.trial, state.point),

@@ -274,3 +274,9 @@ def test_a_batch_by_label_as_a_frame_with_intervals_and_under_loglik():
     assert frame.rate_high.tolist() == pytest.approx([0.5 + 1.644854 * 0.25, 4.5 + 1.644854 * 1.5])
     expected = [-8.0, 9 * np.log(2) - 4 - np.log(120 * 24)]
     assert jr.loglik("poisson", {"rate": [1.0, 2.0]}, series) == pytest.approx(expected)
+
+
+def test_a_sharp_peak_is_no_limit():
+    counts = np.zeros(100)
+    counts[48:52] = 7, 11, 11, 6
+    assert jr.fit("lognormal", jr.FailureCounts(counts)).status == "converged"
