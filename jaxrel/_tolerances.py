@@ -78,6 +78,8 @@ MODERATE = 7.0
 FAR_FOR_PROFILE = 10.0
 # An optimum this far out is more likely a ridge that rounding error ended.
 FAR_FOR_RIDGE = 12.0
+# Here a parameter magnifies the rounding error in the others to order 1.
+SWAMPED = 30.0
 # Here a profile's derivatives overflow before they can be seen to vanish.
 OVERFLOWING = 100.0
 # A search that gives up this far out was running to a wall.

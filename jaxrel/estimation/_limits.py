@@ -28,6 +28,7 @@ from jaxrel._tolerances import (
     NEARER,
     NEGLIGIBLE_LOSS,
     OVERFLOWING,
+    SWAMPED,
 )
 from jaxrel._typing import Array, namespace
 from jaxrel.models._domains import LINE, LOG, Axis
@@ -123,7 +124,8 @@ def far_on_a_ridge(axes: tuple[Axis, ...], points: Array) -> np.ndarray:
 def falls_for_ever(axes: tuple[Axis, ...], point: np.ndarray, gradient: Array) -> bool:
     """Whether a joint search ran far out while the loss still fell, as it does without a minimum."""
     is_far = (np.abs(point) > FAR_FOR_JOINT) & ~_are(axes, LINE)
-    rises_outward = gradient * point > 0  # a gradient of 0 or NaN does not show that
+    # A gradient of 0 or NaN does not show that, and nor does one that is rounding error.
+    rises_outward = (gradient * point > 0) & (np.abs(point) < SWAMPED)
     return bool((is_far & ~rises_outward).any())
 
 
