@@ -168,6 +168,13 @@ def inference():
     fit, theirs = jr.fit("weibull", data), pysrat_data(data)
     ours, _ = compiled(lambda: fit.confint(method="bootstrap", replicates=2000))
     peer, _ = timed(lambda: pysrat_loglik("weibull", theirs), repeats=3)
+    priors = {
+        "faults": jr.priors.Gamma(shape=2, rate=0.01),
+        "rate": jr.priors.Gamma(shape=1, rate=1e4),
+    }
+    print(
+        f"a posterior takes {compiled(lambda: jr.posterior('goel-okumoto', data, priors))[0]:.2f} s"
+    )
     print(f"a bootstrap of 2,000 costs {ours / peer:.1f} pysrat fits")
 
 
@@ -246,7 +253,9 @@ def of_one_tree():
     found["profile intervals"] = compiled(fits[:1000].confint)[0]
     found["outlooks"] = compiled(lambda: jr.forecast(series[:1000]).failures(20).interval())[0]
     for when in ("a first", "a later"):
-        found[f"{when} report"] = child(*REPORT, "sys1", cores=CORES)[0]
+        found[f"{when} report"] = timed(
+            lambda: subprocess.check_output([sys.executable, *REPORT, "sys1"])
+        )[0]
     print(json.dumps(found))
 
 

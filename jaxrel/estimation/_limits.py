@@ -14,6 +14,7 @@ import functools
 import numpy as np
 
 from jaxrel._tolerances import (
+    ACCEPTABLE_GAIN,
     ENDLESS_LOG_RATIO,
     FALLING_AMOUNT,
     FAR_FOR_JOINT,
@@ -100,6 +101,19 @@ def stands_for_limit(axes: tuple[Axis, ...], points: Array, drift: Array) -> np.
 def has_endless_total(log_ratio: Array) -> Array:
     """From the log of the failures that a fit expects, over those seen."""
     return log_ratio > ENDLESS_LOG_RATIO
+
+
+def empties_intervals(counts: np.ndarray, loss: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Which Poisson fits match every count, with fewer intervals occupied than they have parameters.
+
+    A mean of 0 in the empty ones is reached only in a limit, though rounding error may fake an optimum on
+    the way. ``counts`` is (series, interval), with NaN for padding.
+    """
+    found = ((counts > 0).sum(axis=1) < free) & (counts == 0).any(axis=1)
+    some = np.nan_to_num(counts[found])
+    saturated = (some - some * np.log(np.maximum(some, 1))).sum(axis=1)
+    found[found] = np.abs(loss[found] - saturated) < ACCEPTABLE_GAIN
+    return found
 
 
 def runs_off(drift: Array, params: Array, is_logged: np.ndarray) -> Array:

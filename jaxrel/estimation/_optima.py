@@ -10,14 +10,17 @@ import numpy as np
 
 from jaxrel._status import CODES, Status
 from jaxrel.compute._chunks import Chunk
+from jaxrel.data._flat import Kind
 from jaxrel.estimation._given_starts import coordinates
 from jaxrel.estimation._limits import (
     box_of,
+    empties_intervals,
     further_on,
     in_the_limit,
     on_faces,
     stands_for_limit,
     toward_limit,
+    walled,
 )
 from jaxrel.estimation._mean_gaps import hidden_from_means
 from jaxrel.estimation._problem import Problem
@@ -99,6 +102,14 @@ def _interpret(
             problem, chunk, which[open_], *take((point, drift, params), open_)
         )
     series = chunk.series
+    is_poisson = problem.model.process.is_poisson and problem.model.observation is None
+    if series.kind == Kind.COUNTS and is_poisson and problem.objective._is_likelihood:
+        counts = np.where(series.valid, series.counts, np.nan)[which]
+        collapsed = empties_intervals(counts, loss, free.sum(axis=0) + problem.concentrated)
+        collapsed &= np.asarray(found.definite) & ~walled(axes, found).any(axis=0)
+        found = found._replace(
+            limiting=collapsed if found.limiting is None else collapsed | found.limiting
+        )
     verdict = judge(problem, found, free, params, loss, log_ratio, series.edges[which, 1])
     if problem.concentrated:
         point, drift = np.vstack([log_ratio, point]), np.vstack([np.zeros_like(log_ratio), drift])

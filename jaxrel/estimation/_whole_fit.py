@@ -68,9 +68,12 @@ def whole_fit(problem: Problem, series: Series, start: Array, *sketch: Array) ->
     """
     axes, layout = problem.axes, problem.model.layout
     constant: Scalar = 0.0
+    occupied: Scalar = series.failures
     if series.counts is not None:
         series = series._replace(seen=series.counts.cumsum() - series.counts)
-        constant = series.total(lambda rows: log_gamma(rows.counts + 1))
+        constant, occupied = series.total(
+            lambda rows: (log_gamma(rows.counts + 1), 1.0 * (rows.counts > 0))
+        )
     searched, exact = by_nodes(problem, series.kind), by_nodes(problem, series.kind, EXACT_NODES)
     found, is_settled = _search(searched, series, start, sketch)
     ended = _with_last_axis(found)
@@ -91,6 +94,7 @@ def whole_fit(problem: Problem, series: Series, start: Array, *sketch: Array) ->
         & ~far_on_a_ridge(axes, ended.point).any()
         & (loss <= found.value + 1e-6)  # or the formula fails on the way to the limit
         & (verdict.reason[0] == 0)
+        & (occupied >= len(problem.model.axes))
         & (screen(series, series.last, len(problem.model.axes)) == 0)
     )
     if exact != searched:

@@ -280,3 +280,8 @@ def test_a_sharp_peak_is_no_limit():
     counts = np.zeros(100)
     counts[48:52] = 7, 11, 11, 6
     assert jr.fit("lognormal", jr.FailureCounts(counts)).status == "converged"
+
+
+@pytest.mark.parametrize("counts", [[0, 0, 30, 0, 0], [0, 0, 18, 12, 0]])
+def test_a_curve_that_collapses_into_two_intervals_has_no_maximum(counts):
+    assert jr.fit("gamma", jr.FailureCounts(counts, [50, 51, 52, 53, 100])).status == "at-limit"
