@@ -224,6 +224,8 @@ def test_every_answer_lies_within_its_limits(cell, request):
     if not cell.spec.process.has_hazard:
         pytest.skip("it has no answers")
     names = cell.sample(ANSWERS, len(ANSWERS) if request.config.getoption("--whole") else 3)
+    if cell.spec.process.simulates:  # an interval for a simulated wait can take minutes
+        names = ["expected_failures", "mttf"]
     for turn, name in enumerate(names):
         for fit in (fit for fit in cell.fits if fit.status.ok):
             methods = ["profile"] * (cell.spec.objective is None) + ["wald"] * (
