@@ -117,7 +117,12 @@ def is_believable(fit):
         assert fit.mean_value() < 1e10 * fit.data.failures
     if fit.status.ok and fit._estimates.model.process.simulates:  # far answers are unknown
         assert not np.isnan([*entries(fit).values(), fit.intensity()]).any()
-        assert np.isfinite(fit.expected_failures(fit.data.end * np.array([1e-5, 1e-3, 0.1]))).all()
+        horizons = fit.data.end * np.array([1e-5, 1e-3, 0.1])
+        if np.isinf(fit.intensity()):  # no path can be simulated from there
+            with pytest.warns(UserWarning, match="answer is unknown"):
+                assert np.isnan(fit.expected_failures(horizons)).all()
+        else:
+            assert np.isfinite(fit.expected_failures(horizons)).all()
     elif fit.status.ok:
         assert not np.isnan([*entries(fit).values(), fit.intensity(), fit.remaining_faults()]).any()
         assert 0 < fit.mean_value() < np.inf
