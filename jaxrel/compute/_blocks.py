@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxrel._precision import check_not_forked
 from jaxrel._typing import Array
-from jaxrel.compute._chunks import buffers_for, called, cores, thread_map
+from jaxrel.compute._chunks import buffers_for, busy_workers, called, thread_map
 from jaxrel.compute._compile import Shape, Static
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._series import Series
@@ -65,9 +65,7 @@ class Blocks(NamedTuple):
                     devices[first // width % len(devices)],
                 )
 
-        # A spare thread keeps the cores busy while another waits for the interpreter.
-        workers = max(cores() + (cores() > 1), len(devices))
-        return np.concatenate(thread_map(block, range(0, len(rows), width), workers)).T
+        return np.concatenate(thread_map(block, range(0, len(rows), width), busy_workers())).T
 
     def _block(
         self, batch: FlatBatch, rows: np.ndarray, extras: Extras, device: jax.Device | None

@@ -131,8 +131,7 @@ def over_chunks(
     capacity = least * step ** steps.astype(int)
     group = capacity * 4 + batch.kind[rows]
     devices = jax.local_devices()
-    # A spare thread keeps the cores busy while another waits for the interpreter.
-    workers = max(cores() + (cores() > 1), len(devices)) if optimised else 1
+    workers = busy_workers() if optimised else 1
     plans = []
     for code in np.unique(group):
         members = rows[group == code]
@@ -185,6 +184,11 @@ def gather(
     for rows, values in results:
         whole[..., rows] = values
     return whole
+
+
+def busy_workers() -> int:
+    """Threads for a large job. A spare one keeps the cores busy while another waits for the interpreter."""
+    return max(cores() + (cores() > 1), len(jax.local_devices()))
 
 
 def thread_map(function: Callable[[Item], T], items: Iterable[Item], workers: int = 0) -> list[T]:

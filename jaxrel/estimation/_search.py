@@ -8,7 +8,7 @@ enough; a user's formula gets a wide spread of them.
 has ``given`` are (coordinate, start, series).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,11 +33,10 @@ from jaxrel.solvers._newton import Box, Solution, put, take
 class Search:
     local: LocalSearch = newton
     breadth: int = 0  # 0 for the model's own starts; or so many times the usual wide spread
-    has_pilot: bool = (
-        False  # whether a large batch may start from the optima of a few of its series
-    )
+    # Whether a large batch may start from the optima of a few of its series.
+    has_pilot: bool = False
     # Full points of the whole batch that are almost optima already, and only need polishing.
-    near: np.ndarray | None = field(default=None, compare=False)
+    near: np.ndarray | None = None
 
     def best(
         self, problem: Problem, chunk: Chunk, which: np.ndarray, box: Box, given: np.ndarray

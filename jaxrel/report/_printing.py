@@ -17,48 +17,35 @@ def source(found: Findings) -> str:
     return found.data.source or describe(found.data)
 
 
-def answer_table(found: Findings) -> Table:
-    return wording.answer_table(
-        found.data, found.questions, found.answers, found.counter, found.track_record
-    )
+def answer_table(found: Findings, with_curves: bool = True) -> Table:
+    answers, counter = (found.answers, found.counter) if with_curves else (found.forecasts, None)
+    return wording.answer_table(found.data, found.questions, answers, counter, found.track_record)
 
 
 def whole_text(found: Findings) -> str:
-    return printable("\n".join(_whole(found)))
+    return printable("\n".join(_whole(found, with_curves=True)))
 
 
 def pieces(found: Findings, brief: bool, for_gate: bool) -> Iterator[str]:
     """The terminal's report, in runs of lines. The verdict comes before any curve is fitted."""
     with_curves = not (brief or for_gate) or found.needs_curves
-    if brief:
-        return map(printable, _brief(found, with_curves))
-    return map(printable, _whole(found) if with_curves else _without_curves(found))
+    return map(printable, (_brief if brief else _whole)(found, with_curves))
 
 
-def _whole(found: Findings) -> Iterator[str]:
+def _whole(found: Findings, with_curves: bool) -> Iterator[str]:
     yield wrap(source(found)) + "\n"
-    yield from _verdict(found, with_curves=True)
-    yield f"\n{answer_table(found)}"
-    if found.comparison.best:
+    yield from _verdict(found, with_curves)
+    yield f"\n{answer_table(found, with_curves)}"
+    if with_curves and found.comparison.best:
         more = len(found.comparison.fits) - _SHOWN
         rest = f"\n  and {more} more, in --html and --json" if more > 0 else ""
         yield f"\n{ranking_table(found.comparison, _SHOWN)}{rest}"
-    yield from _warned(found.warnings, before="\n")
-
-
-def _without_curves(found: Findings) -> Iterator[str]:
-    yield wrap(source(found)) + "\n"
-    yield from _verdict(found, with_curves=False)
-    table = wording.answer_table(
-        found.data, found.questions, found.forecasts, None, found.track_record
-    )
-    yield f"\n{table}"
-    yield from _warned(found.warnings_without_curves, before="\n")
+    yield from _warned(found, with_curves, before="\n")
 
 
 def _brief(found: Findings, with_curves: bool) -> Iterator[str]:
     yield from _verdict(found, with_curves)
-    yield from _warned(found.warnings if with_curves else found.warnings_without_curves)
+    yield from _warned(found, with_curves)
 
 
 def _verdict(found: Findings, with_curves: bool) -> Iterator[str]:
@@ -67,7 +54,8 @@ def _verdict(found: Findings, with_curves: bool) -> Iterator[str]:
         yield from map(wrap, found.verdict[len(found.verdict_without_curves) :])
 
 
-def _warned(warnings: list[str], before: str = "") -> Iterator[str]:
+def _warned(found: Findings, with_curves: bool, before: str = "") -> Iterator[str]:
+    warnings = found.warnings if with_curves else found.warnings_without_curves
     if warnings:
         yield before + "\n".join(wrap(warning, "! ") for warning in warnings)
 
