@@ -68,6 +68,20 @@ def test_both_routes_give_the_same_fits(model, suffix, on_host, monkeypatch):
     assert_same(jr.fit_many(model, [logs[row] for row in long]), expected[long])
 
 
+def test_single_fits_by_the_kernel_keep_six_digits(on_host, monkeypatch):
+    logs = [jr.datasets.load(name) for name in ("sys1", "musa-1", "ss2", "sys27", "ntds")]
+    usual = jr.fit_many("pareto", logs)
+    monkeypatch.setattr(_routes, "_COMPILING", -1)
+    jr.fit("pareto", logs[0])
+    for log, expected in zip(logs, usual, strict=True):
+        fit = jr.fit("pareto", log)
+        assert (fit.status, fit.params) == (
+            expected.status,
+            pytest.approx(expected.params, rel=1e-6),
+        )
+    assert len(on_host) < 2 + len(logs)
+
+
 def test_a_loop_gets_the_kernel_and_the_next_process_starts_with_it(sys1, on_host, monkeypatch):
     monkeypatch.setattr(_routes, "_IN_A_LOOP", 0)
     fits = [jr.fit("rayleigh", sys1) for _ in range(40)]

@@ -159,11 +159,9 @@ def test_second_derivatives_of_an_estimate():
         )
 
 
-def test_a_joint_fit_with_no_maximum_says_so():
-    units = [
-        jr.FailureTimes([end] * (end == 13760), end=end)
-        for end in (13467, 13760, 12011, 7798, 7928)
-    ]
+@pytest.mark.parametrize("ends", [(13467, 13760, 12011), (13467, 13760, 12011, 7798, 7928)])
+def test_a_joint_fit_with_no_maximum_says_so(ends):
+    units = [jr.FailureTimes([end] * (end == 13760), end=end) for end in ends]
     joint = jr.fit_joint("power-law", units, shared=["shape", "scale"])
     assert joint.status == "not-estimable" and "solver" not in str(joint)
 
