@@ -1,45 +1,57 @@
 """Cut logs, forecast from each cut, and score the forecasts against what really came next.
 
-    python benchmarks/hindsight.py [FOLDER ...] [--plot FILE] [--report]
+    python benchmarks/hindsight.py [EXPORTS] [--report]
 
-It runs on Musa's systems, on simulated growth curves, and on each FOLDER of tracker exports.
+It scores the settings that ship, on Musa's systems, on simulated growth curves, and on the exports,
+which are laid out as cuts.py says. held_out.py scores sources that were not learned from.
 """
 
 import argparse
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import cuts
 import numpy as np
+import scoring
 from scipy import stats
+from scoring import PROBABILITIES
 
 import jaxrel as jr
 
 
-def outlook_laws(chosen: list[cuts.Cut]) -> list[jr.Distribution]:
-    outlooks = jr.forecast([cut.known for cut in chosen])
-    return [outlook.failures(cut.horizon) for outlook, cut in zip(outlooks, chosen, strict=True)]
+class Forecasts(NamedTuple):
+    failures: np.ndarray  # (cut, probability)
+    ranks: np.ndarray  # (cut, 2): the chances of fewer failures than came, and of no more
+    open_bugs: np.ndarray  # (cut, probability), and NaN without closing dates
 
 
-def score(chosen: list[cuts.Cut], laws: list[jr.Distribution], rival: np.ndarray) -> None:
-    quantiles = np.array([law.quantile(cuts.PROBABILITIES) for law in laws])
-    came = np.array([cut.came for cut in chosen])
-    print(cuts.summary([cut.corpus for cut in chosen], came, quantiles, rival), end="\n\n")
+def forecasts(chosen: list[cuts.Cut]) -> Forecasts:
+    rows = []
+    for cut, outlook in zip(chosen, jr.forecast([cut.known for cut in chosen]), strict=True):
+        law, then = outlook.failures(cut.horizon), np.nan * PROBABILITIES
+        if cut.open_then >= 0:
+            then = outlook.open_bugs(cut.horizon).quantile(PROBABILITIES)
+        rows.append((law.quantile(PROBABILITIES), law.cdf([cut.came - 1, cut.came]), then))
+    return Forecasts(*map(np.array, zip(*rows, strict=True)))
 
 
-def score_backlog(chosen: list[cuts.Cut]) -> None:
-    laws = (jr.forecast(cut.known).open_bugs(cut.horizon) for cut in chosen)
-    quantiles = np.array([law.quantile(cuts.PROBABILITIES) for law in laws])
-    came, rival = (
-        np.array([c.open_then for c in chosen]),
-        np.array([*map(cuts.naive_backlog, chosen)]),
+def show(chosen: list[cuts.Cut], found: Forecasts, others: dict[str, np.ndarray]) -> None:
+    corpus, came, then = (
+        np.array([getattr(cut, name) for cut in chosen]) for name in ("corpus", "came", "open_then")
     )
-    print(cuts.summary([cut.corpus for cut in chosen], came, quantiles, rival), end="\n\n")
+    print("Failures, against the rule that the last window repeats:")
+    naive = np.array([*map(scoring.naive, chosen)])
+    print(scoring.summary(corpus, came, found.failures, naive, **others), end="\n\n")
+    if len(rows := np.flatnonzero(then >= 0)):
+        print("Open bugs, against the rule that the backlog stays as it is:")
+        naive = np.array([scoring.naive_backlog(chosen[row]) for row in rows])
+        print(scoring.summary(corpus[rows], then[rows], found.open_bugs[rows], naive), end="\n\n")
 
 
 def own_fit(chosen: list[cuts.Cut]) -> np.ndarray:
     """The quantiles that each simulated log's true family gives, from its prediction intervals."""
-    quantiles = np.zeros((len(chosen), len(cuts.PROBABILITIES)))
+    quantiles = np.zeros((len(chosen), len(PROBABILITIES)))
     for family in {cut.corpus for cut in chosen}:
         rows = [row for row, cut in enumerate(chosen) if cut.corpus == family]
         fits = jr.fit_many(family, [chosen[row].known for row in rows])
@@ -64,13 +76,11 @@ def check_reports(chosen: list[cuts.Cut]) -> None:
     print(f"{given} gave an upper limit on the faults left, and later failures passed {passed}.")
 
 
-def draw(chosen: list[cuts.Cut], laws: list[jr.Distribution], path: Path) -> None:
+def draw(chosen: list[cuts.Cut], found: Forecasts, path: Path) -> None:
     """Each outcome is spread evenly over the probability that the forecast gave it."""
     from matplotlib.figure import Figure
 
-    below, upto = np.array(
-        [law.cdf([cut.came - 1, cut.came]) for law, cut in zip(laws, chosen, strict=True)]
-    ).T
+    below, upto = found.ranks.T
     levels, corpus = np.linspace(0, 1, 51), np.array([cut.corpus for cut in chosen])
     low, high = ((1 + sign * levels[:, None]) / 2 for sign in (-1, 1))
     inside = np.maximum(np.minimum(upto, high) - np.maximum(below, low), 0) / (upto - below + 1e-12)
@@ -86,30 +96,19 @@ def draw(chosen: list[cuts.Cut], laws: list[jr.Distribution], path: Path) -> Non
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="*", type=Path)
-    parser.add_argument("--plot", type=Path, help="where to draw the calibration plot")
+    parser.add_argument("exports", nargs="?", type=Path)
     parser.add_argument(
         "--report", action="store_true", help="also run the whole report on each cut"
     )
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "The horizon is more than|Every bug in this export")
-    real = [
-        *cuts.built_in(),
-        *(cut for folder in arguments.folders for cut in cuts.trackers(folder)),
-    ]
-    print("Real logs, against the rule that the last window repeats:")
-    score(real, laws := outlook_laws(real), np.array([cuts.naive(cut) for cut in real]))
-    if arguments.plot:
-        draw(real, laws, arguments.plot)
-    closed = {cut.corpus for cut in real} - {
-        c.corpus for c in real if c.known.bugs and not c.known.bugs.only_closed
-    }
-    if tracked := [cut for cut in real if cut.known.bugs and cut.corpus not in closed]:
-        print("Open bugs, against the rule that the backlog stays as it is:")
-        score_backlog(tracked)
+    warnings.simplefilter("ignore")
+    real = [cut for cut in cuts.every(arguments.exports) if cut.scored]
+    show(real, forecasts(real), {})
     print("Simulated growth curves, against the true family's own fit:")
     curves = list(cuts.simulated(3000))
-    score(curves, outlook_laws(curves), own_fit(curves))
+    corpus, came = [cut.corpus for cut in curves], np.array([cut.came for cut in curves])
+    quantiles = jr.forecast([cut.known for cut in curves]).failures(curves[0].horizon)
+    print(scoring.summary(corpus, came, quantiles.quantile(PROBABILITIES), own_fit(curves)))
     if arguments.report:
         check_reports(real)
 

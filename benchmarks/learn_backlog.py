@@ -1,8 +1,9 @@
-"""Learn the backlog forecaster's settings from tracker exports that hold every bug, open ones too.
+"""Learn the backlog forecaster's settings, by gradient descent on the loss of its forecasts.
 
-    python benchmarks/learn_backlog.py FOLDER [--held-out]
+    python benchmarks/learn_backlog.py EXPORTS
 
-With --held-out, each project is scored with settings learned from the others, and nothing is written.
+writes jaxrel/forecasting/closing.json. cuts.py says how EXPORTS is laid out. Only the exports that
+have open bugs and closing dates are of use. Learn the outlook's priors first, as new bugs come from it.
 """
 
 import argparse
@@ -10,98 +11,120 @@ import json
 from pathlib import Path
 
 import cuts
+import jax
+import jax.numpy as jnp
 import numpy as np
-from scipy import optimize, special
+import optax
+import scoring
+from scipy import special
 
 import jaxrel as jr
 from jaxrel.data._histories import flat_of_many
-from jaxrel.forecasting._closing import Paces, Settings, paces
+from jaxrel.forecasting._closing import MIDDLES, TRAITS, Settings
 from jaxrel.forecasting._drift import Beliefs
-from jaxrel.forecasting._queue import OpenBugs, arrival_quantiles, queue_of
+from jaxrel.forecasting._queue import AGE_GROUPS, queues
+from jaxrel.forecasting._scenarios import SCENARIOS, scenarios
 
-# Round values from first principles. A penalty keeps the result near them, as projects are few.
-GUESS = Settings(120, 0.1, 0.85, 1.5, 0.5, 0.5, 1.0, 0.0, 0.5, 0.0)
-LOGGED = np.array(GUESS) > 0
-PENALTY = 0.002
-# Three projects cannot show how unlike them another may be. So each team's own data always decide
-# the hazard's shape, and the spread of the pace is widened once it has been learned.
-LEARNED = ~np.isin(Settings._fields, ["level_sd", "step_sd"])
-WIDENING = 1.7
+SAMPLE, STEPS, BATCH, RIDGE = 5000, 400, 96, 3e-3
+SHARES = {
+    "releases": 0.4,
+    "components": 0.15,
+    "projects": 0.3,
+    "young projects": 0.15,
+    "simulated": 0.12,
+}
+# Round values, which a penalty keeps the result near. The factors are learned on a log scale.
+PLAIN, UNSTEADY = np.eye(1 + len(TRAITS))[:2]
+GUESS = Settings(
+    hazard=0.1, ageing=1.0, memory=0.0, memory_sd=1.5, error_sd=1.0, spread=UNSTEADY - PLAIN, skew=0.0,
+    tails=0.05, slowing=0 * PLAIN, linked=0.0, old_sd=0.5, old_slowing=0.0,
+    purge_rate=UNSTEADY - 7 * PLAIN, purge_share=-PLAIN, purge_share_sd=1.0, purge_age=60.0,
+)  # fmt: skip
+FACTORS = ("memory_sd", "error_sd", "tails", "old_sd", "purge_share_sd", "purge_age")
+# The loss's own probabilities and two further out, each weighted so that the tails count as much as
+# the middle: a wide interval must hold.
+CHANCES = np.r_[0.01, scoring.PROBABILITIES, 0.99]
+WEIGHTS = 1 / np.sqrt(4 * CHANCES * (1 - CHANCES))
+NOISE = special.ndtri(np.random.default_rng(0).permutation(np.arange(SCENARIOS) + 0.5) / SCENARIOS)
 
 
-def settings_at(free):
-    point = np.zeros(len(GUESS))
-    point[LEARNED] = free
-    return Settings(*np.where(LOGGED, GUESS * np.exp(point), point).tolist())
+def settings_at(point) -> Settings:
+    each = zip(Settings._fields, GUESS, point, strict=True)
+    return Settings(*(g * jnp.exp(p) if name in FACTORS else g + p for name, g, p in each))
 
 
-def forecaster(chosen):
-    """A function from settings to the moments of each cut's forecast."""
+def inputs_of(chosen: list[cuts.Cut]):
+    """What does not change with the settings, with a leading axis of cuts."""
     batch = flat_of_many([cut.known for cut in chosen])
-    arrivals = list(zip(*arrival_quantiles(Beliefs.of(batch)), strict=True))
-
-    def moments(settings):
-        fitted = zip(*paces(list(batch.bugs), batch.end, settings), strict=True)
-        return np.array(
-            [
-                queue_of(cut.known.bugs, cut.known.end, Paces(*pace), *coming, settings).moments(
-                    cut.horizon, 1.0, True
-                )
-                for cut, pace, coming in zip(chosen, fitted, arrivals, strict=True)
-            ]
-        )
-
-    return moments
+    rows = []
+    for cut, queue in zip(chosen, queues(batch, Beliefs.of(batch), GUESS), strict=True):
+        spare = (0, len(AGE_GROUPS) + 1 - len(queue.ages))
+        ages, sizes = np.pad(queue.ages, spare), np.pad(queue.sizes, spare)
+        rows.append((queue.pace, ages, sizes, *queue.coming(cut.horizon), cut.open_then))
+    return jax.tree.map(lambda *each: np.array(each), *rows)
 
 
-def learn(chosen):
-    moments, came = forecaster(chosen), np.array([cut.open_then for cut in chosen])
-    naive = cuts.loss(np.array([cuts.naive_backlog(cut) for cut in chosen]), came).mean()
-    noise = special.ndtri(np.random.default_rng(0).permutation(np.arange(256) + 0.5) / 256)
+def cost(settings, pace, ages, sizes, slices, coming, came):
+    mean, less = scenarios(pace, settings).moments(ages, sizes, slices[-1], 1.0, slices, coming)
+    # Normal noise in place of the binomial makes the loss smooth in the settings.
+    draws = jnp.maximum(mean + jnp.sqrt(jnp.maximum(mean - less, 0) + 1e-6) * NOISE, 0)
+    error = jnp.log1p(came) - jnp.log1p(jnp.quantile(draws, CHANCES))
+    return (WEIGHTS * jnp.maximum(CHANCES * error, (CHANCES - 1) * error)).mean()
 
+
+OPTIMISER = optax.chain(
+    optax.clip_by_global_norm(1.0), optax.adam(optax.cosine_decay_schedule(0.05, STEPS, 0.05))
+)
+
+
+@jax.jit
+def improve(point, state, batch):
     def objective(point):
-        # Normal noise in place of the binomial makes the score smooth in the settings.
-        mean, less = moments(settings_at(point)).swapaxes(0, 1)
-        draws = np.maximum(mean + np.sqrt(np.maximum(mean - less, 0)) * noise, 0)
-        quantiles = np.quantile(draws, cuts.PROBABILITIES, axis=1).T
-        return cuts.loss(quantiles, came).mean() / naive + PENALTY * point @ point
+        costs = jax.vmap(cost, (None, 0, 0, 0, 0, 0, 0))(settings_at(point), *batch)
+        return 10 * costs.mean() + RIDGE * sum((each**2).sum() for each in point)
 
-    options = {"eps": 0.03, "maxiter": 6}
-    found = optimize.minimize(
-        objective, np.zeros(LEARNED.sum()), method="L-BFGS-B", options=options
+    updates, state = OPTIMISER.update(jax.grad(objective)(point), state)
+    return optax.apply_updates(point, updates), state
+
+
+def sample_of(every: list[cuts.Cut]) -> list[cuts.Cut]:
+    usable = [cut for cut in every if cut.open_then >= 0 and cut.corpus in SHARES]
+    usable += cuts.steady_teams(600)
+    # A far forecast has a larger loss, and must not drown the rest.
+    chances = (
+        cuts.chances(usable, SHARES) / np.maximum([cut.horizon / 120 for cut in usable], 1) ** 2
     )
-    best = settings_at(found.x)
-    return best._replace(effort_sd=WIDENING * best.effort_sd, old_sd=WIDENING * best.old_sd)
+    rows = np.random.default_rng(0).choice(len(usable), SAMPLE, p=chances / chances.sum())
+    return [usable[row] for row in rows]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--held-out", action="store_true")
-    arguments = parser.parse_args()
-    every = list(cuts.trackers(arguments.folder, dense=True))
-    scored = [cut for cut in every if cut.scored]
-    extra = [
-        cut for cut in every if not cut.scored and cut.known.failures >= 40 and cut.horizon <= 240
+def learn_from(inputs) -> Settings:
+    with jax.enable_x64(True):
+        point, random = jax.tree.map(np.zeros_like, GUESS), np.random.default_rng(0)
+        state = OPTIMISER.init(point)
+        for _ in range(STEPS):
+            rows = random.choice(len(inputs[-1]), BATCH)
+            point, state = improve(point, state, jax.tree.map(lambda a, k=rows: a[k], inputs))
+        learned = jax.device_get(settings_at(point))
+    # The usual team's hazard is a line through the teams' own, on log scales.
+    slope, level = np.polyfit(np.log1p(MIDDLES), inputs[0].log_hazard[:, -1].mean(axis=0), 1)
+    return learned._replace(hazard=float(np.exp(level)), ageing=-float(slope))
+
+
+def learn(every: list[cuts.Cut]) -> Settings:
+    return learn_from(inputs_of(sample_of(every)))
+
+
+def write(settings: Settings) -> None:
+    rows = [
+        f' "{name}": {json.dumps(np.round(value, 3).tolist())}'
+        for name, value in settings._asdict().items()
     ]
-    training = scored + extra[::7]
-    if not arguments.held_out:
-        learned = {name: float(f"{value:.3g}") for name, value in learn(training)._asdict().items()}
-        path = Path(jr.__file__).parent / "forecasting/closing.json"
-        path.write_text(json.dumps(learned, indent=2) + "\n")
-        return
-    order, quantiles = [], []
-    for project in sorted({cut.project for cut in every}):
-        settings = learn([cut for cut in training if cut.project != project])
-        order += (own := [cut for cut in scored if cut.project == project])
-        law = OpenBugs(forecaster(own)(settings)[:, None], (), single=False)
-        quantiles.append(law.quantile(cuts.PROBABILITIES))
-    came, rival = (
-        np.array([c.open_then for c in order]),
-        np.array([cuts.naive_backlog(c) for c in order]),
-    )
-    print(cuts.summary(["held out"] * len(order), came, np.vstack(quantiles), rival))
+    path = Path(jr.__file__).parent / "forecasting/closing.json"
+    path.write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("exports", type=Path)
+    write(learn(cuts.every(parser.parse_args().exports)))

@@ -1,10 +1,8 @@
 """Learn the outlook's priors from real logs, by gradient descent through the filter.
 
-    python benchmarks/learn_priors.py FOLDER ...               writes jaxrel/forecasting/priors.json
-    python benchmarks/learn_priors.py --held-out FOLDER ...    scores projects that were held out
+    python benchmarks/learn_priors.py EXPORTS
 
-Each FOLDER holds tracker exports; see cuts.py. Musa's systems and simulated growth curves are
-always added. With --held-out, a third of the projects is left out in turn, and nothing is written.
+writes jaxrel/forecasting/priors.json. cuts.py says how EXPORTS is laid out.
 """
 
 import argparse
@@ -20,15 +18,20 @@ import optax
 import pandas as pd
 
 from jaxrel.data._histories import flat_of_many
+from jaxrel.data._seasons import batch_seasons, worked
 from jaxrel.forecasting import _drift as drift
 from jaxrel.forecasting import _projection as projection
-from jaxrel.forecasting._mixture import Mixture
-from jaxrel.forecasting._windows import windows
+from jaxrel.forecasting._windows import TRAITS, windows
 
-STEPS, BATCH, FOLDS = 400, 128, 3
-SHARES = {"musa": 0.25, "simulated": 0.35, "trackers": 0.6}  # of the cuts drawn for each step
+STEPS, BATCH = 1100, 128
+SHARES = {
+    "releases": 0.27, "components": 0.07, "projects": 0.16, "young projects": 0.09,
+    "two days ahead": 0.01, "musa": 0.13, "phases": 0.03, "simulated": 0.4,
+}  # fmt: skip
 FUTURE_STEPS = 13  # enough for three lengths of the log
-WIDER = 1.15  # the drifting rates are widened by this, as a new project is less like the rest
+TAILS = 0.15  # the weight of the log score, which keeps the wide intervals honest
+RIDGE = 2e-4
+WIDER = 1.08  # the drifting rates are widened by this, as a new project is less like the rest
 
 
 def first_guess() -> pd.DataFrame:
@@ -61,37 +64,32 @@ DRIFTS = (GUESS.level_variance > 0).to_numpy()
 LEARNED = [name for name in GUESS if name not in ("power", "onset")]
 COMMON = ["evidence", "forgetting", "record"]  # one value for all, or members would not compare
 OF_CURVES = ["log_weight", "reach", "future_variance", "spread", "skew", "first_slope_variance"]
-ADDED = {
-    "decline": 2,
-    "first_slope": 2,
-    "log_weight": 3,
-    "reach": 2,
-    "future_decline": 2,
-    "skew": 0.1,
-}
+SCALES = {
+    "decline": 2, "first_slope": 2, "log_weight": 3, "reach": 2, "future_decline": 2, "skew": 0.1,
+    "spread": 0.3,
+}  # fmt: skip
 
 
 def settings(changes):
-    """Each setting as (undated or dated, member): the first guess, moved by what was learned."""
-    result = {name: np.tile(GUESS[name].to_numpy(float), (2, 1)) for name in GUESS}
-    dated = np.array([[-0.5], [0.5]])
-    for name, change in changes.items():
-        of_kind = change["all"] + dated * change["dated"]  # a column for drifts, and one for curves
-        move = of_kind[:, :1] + 0 * DRIFTS
-        if name not in COMMON:
-            move = jnp.where(DRIFTS, move, of_kind[:, 1:]) + change["own"]
-            move = (move + (name == "log_weight") * dated * change["own_dated"]) * (
-                DRIFTS | (name in OF_CURVES)
-            )
-        if name in ADDED:
-            result[name] = result[name] + ADDED[name] * move
-        else:
-            result[name] = result[name] * jnp.exp((0.3 if name == "spread" else 1) * move)
+    """Each setting as (1 + trait, member): the first guess moved by what was learned, and the effects."""
+    result = {}
+    for name in GUESS:
+        move = jnp.zeros((1 + len(TRAITS), len(GUESS)))
+        if change := changes.get(name):
+            move += change["all"][:, :1]  # a column for drifts, and one for curves
+            if name not in COMMON:
+                # A trait moves all members of a kind alike, except in their weights.
+                own = change["own"].at[1:].multiply(name == "log_weight")
+                move = jnp.where(DRIFTS, move, change["all"][:, 1:]) + own
+                move *= SCALES.get(name, 1) * (DRIFTS | (name in OF_CURVES))
+        guess = GUESS[name].to_numpy(float)
+        plain = guess + move[0] if name in drift.SIGNED else guess * jnp.exp(move[0])
+        result[name] = move.at[0].set(plain)
     return result
 
 
-def law(table, edges, counts, dated, horizon):
-    prior = drift.prior_from(table, dated)
+def law(table, edges, counts, traits, horizon):
+    prior = drift.prior_from(table, traits)
     belief = projection.believe(prior, edges, counts)
     rate = projection.mean_rate(
         prior, belief, projection.paths(prior, belief, FUTURE_STEPS), horizon
@@ -100,9 +98,9 @@ def law(table, edges, counts, dated, horizon):
     return weight + 1e-100, mean * horizon + 1e-9, jnp.minimum(shape, 1e5)
 
 
-def cost(table, edges, counts, dated, horizon, came):
+def cost(table, edges, counts, traits, horizon, came):
     """The ranked probability score on log(1 + count), and a little log score for the tails."""
-    weight, mean, shape = law(table, edges, counts, dated, horizon)
+    weight, mean, shape = law(table, edges, counts, traits, horizon)
     chances = jax.scipy.stats.nbinom.logpmf(came, shape, shape / (shape + mean))
     knots = np.unique(np.round(np.expm1(np.arange(0, 7.4, 0.12))))
     widths, limit = np.diff(np.log1p(knots)), (knots[:-1] + knots[1:] + 1)[:, None] / 2
@@ -116,80 +114,60 @@ def cost(table, edges, counts, dated, horizon, came):
     below = (weight * jax.scipy.stats.norm.cdf(z)).sum(axis=1)
     passed = jnp.clip((np.log1p(knots[1:]) - jnp.log1p(came)) / widths, 0, 1)
     ranked = (widths * (below**2 - 2 * below * passed + passed)).sum()
-    return ranked - 0.06 * jax.nn.logsumexp(chances + jnp.log(weight))
+    return ranked - TAILS * jax.nn.logsumexp(chances + jnp.log(weight))
 
 
 OPTIMISER = optax.chain(
-    optax.clip_by_global_norm(1.0), optax.adam(optax.cosine_decay_schedule(0.06, STEPS, 0.05))
+    optax.clip_by_global_norm(1.0), optax.adam(optax.cosine_decay_schedule(0.05, STEPS, 0.01))
 )
 
 
 @jax.jit
 def improve(changes, state, *batch):
     def objective(changes):
-        ridge = 5e-4 * sum((leaf**2).sum() for leaf in jax.tree.leaves(changes))
+        ridge = RIDGE * sum((leaf**2).sum() for leaf in jax.tree.leaves(changes))
         return jax.vmap(cost, (None, 0, 0, 0, 0, 0))(settings(changes), *batch).mean() + ridge
 
     updates, state = OPTIMISER.update(jax.grad(objective)(changes), state)
     return optax.apply_updates(changes, updates), state
 
 
-def learn(inputs, chances):
-    sizes = {"all": 2, "dated": 2, "own": len(GUESS), "own_dated": len(GUESS)}
-    changes = {name: {part: np.zeros(size) for part, size in sizes.items()} for name in LEARNED}
-    state, random = OPTIMISER.init(changes), np.random.default_rng(0)
-    for _ in range(STEPS):
-        rows = random.choice(len(chances), BATCH, p=chances / chances.sum())
-        changes, state = improve(changes, state, *(column[rows] for column in inputs))
-    table = jax.device_get(settings(changes))
-    return table | {"spread": np.where(DRIFTS, WIDER, 1) * table["spread"]}
+def inputs_of(chosen: list[cuts.Cut]) -> tuple[np.ndarray, ...]:
+    batch = flat_of_many([cut.known for cut in chosen])
+    found = windows(batch, seasons := batch_seasons(batch))
+    horizon = worked(seasons, np.array([cut.horizon for cut in chosen])) / found.length
+    came = np.array([cut.came for cut in chosen], float)
+    return found.edges, found.counts, found.traits, horizon, came
+
+
+def learn(chosen: list[cuts.Cut]) -> dict[str, np.ndarray]:
+    inputs = inputs_of(chosen)
+    chances = cuts.chances(chosen, SHARES) * (inputs[3] < 3)
+    with jax.enable_x64(True):
+        sizes = {"all": 2, "own": len(GUESS)}
+        zeros = {part: np.zeros((1 + len(TRAITS), size)) for part, size in sizes.items()}
+        changes = dict.fromkeys(LEARNED, zeros)
+        state, random = OPTIMISER.init(changes), np.random.default_rng(0)
+        for _ in range(STEPS):
+            rows = random.choice(len(chances), BATCH, p=chances / chances.sum())
+            changes, state = improve(changes, state, *(column[rows] for column in inputs))
+        table = {name: np.array(value) for name, value in settings(changes).items()}
+    table["spread"][0, DRIFTS] *= WIDER
+    return table
+
+
+def write(table: dict[str, np.ndarray]) -> None:
+    rows = [
+        f' "{name}": {json.dumps([[float(f"{v:.4g}") for v in row] for row in values])}'
+        for name, values in sorted(table.items())
+    ]
+    Path(drift.__file__).with_name("priors.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--held-out", action="store_true")
-    arguments = parser.parse_args()
-    jax.config.update("jax_enable_x64", True)
-    sources = {
-        "musa": list(cuts.built_in(dense=True)),
-        "simulated": list(cuts.simulated(3000, dense=True, seed=1)),
-        "trackers": [
-            cut for folder in arguments.folders for cut in cuts.trackers(folder, dense=True)
-        ],
-    }
-    every = [cut for group in sources.values() for cut in group]
-    table = pd.DataFrame(every).assign(
-        source=np.repeat(list(sources), [*map(len, sources.values())])
-    )
-    found = windows(flat_of_many([cut.known for cut in every]))
-    horizon, came = table.horizon.to_numpy(float) / found.length, table.came.to_numpy(float)
-    inputs = found.edges, found.counts, found.dated, horizon, came
-    # A project with many cuts counts for more, but only as their square root.
-    say = table.groupby(["source", "project"]).came.transform("size") ** -0.5
-    say *= np.where(table.scored, 5, 1) * (horizon < 3)
-    chances = (
-        say / say.groupby(table.source).transform("sum") * table.source.map(SHARES)
-    ).to_numpy()
-    if not arguments.held_out:
-        rows = [
-            f' "{name}": {json.dumps([[float(f"{v:.5g}") for v in row] for row in values])}'
-            for name, values in sorted(learn(inputs, chances).items())
-        ]
-        Path(drift.__file__).with_name("priors.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
-        return
-    fold = table.groupby("corpus").project.transform(lambda names: pd.factorize(names)[0] % FOLDS)
-    quantiles = np.zeros((len(table), len(cuts.PROBABILITIES)))
-    for left_out in range(FOLDS):
-        rows = np.flatnonzero(table.scored & (fold == left_out))
-        learned = learn(inputs, chances * (fold != left_out).to_numpy())
-        laws = jax.jit(jax.vmap(law, (None, 0, 0, 0, 0)))(
-            learned, *(column[rows] for column in inputs[:-1])
-        )
-        quantiles[rows] = Mixture(*np.array(laws)[:, :, None]).count_quantile(cuts.PROBABILITIES)
-    rows = np.flatnonzero(table.scored)
-    naive = np.array([cuts.naive(every[row]) for row in rows])
-    print(cuts.summary(list(table.corpus[rows]), came[rows], quantiles[rows], naive))
+    parser.add_argument("exports", type=Path)
+    write(learn(cuts.every(parser.parse_args().exports)))
 
 
 if __name__ == "__main__":

@@ -73,6 +73,7 @@ class Steady(NamedTuple):
     failures: np.ndarray
     length: np.ndarray
     problem: np.ndarray
+    seasons: np.ndarray
 
     def mean_rate(self, horizon):
         shape = (self.failures[:, None] + 0.5 + 0 * horizon)[..., None]
@@ -91,7 +92,7 @@ class SteadyRate(Forecaster):
     name = "steady-rate"
 
     def forecast(self, batch):
-        return Steady(batch.failures, batch.end, np.full(len(batch), ""))
+        return Steady(batch.failures, batch.end, np.full(len(batch), ""), np.full(len(batch), None))
 
 
 def test_a_new_forecaster_reaches_outlooks_backlogs_records_and_backtests(monkeypatch, ntds26):

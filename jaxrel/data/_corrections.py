@@ -41,7 +41,8 @@ def corrected(history: History, correction: Correction) -> History | None:
         opened = np.append(history.bugs.opened, more)
         closed = np.append(history.bugs.closed, np.full(len(more), np.inf))
         fields["bugs"] = Bugs(opened, closed, history.bugs.only_closed).until(end - lost, lost)
-    return trusted(type(history), unit=history.unit, source=history.source, **fields)
+    fields |= {name: getattr(history, name) for name in ("unit", "source", "one_release")}
+    return trusted(type(history), **fields)
 
 
 def _without_failures(history: History, left_out: tuple[int, ...]) -> np.ndarray:

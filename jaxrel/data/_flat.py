@@ -15,7 +15,7 @@ from jaxrel.data._checks import refuse_traced
 Rows = np.ndarray | slice | Sequence[int]
 _PER_SERIES = (
     "kind", "first", "size", "ahead", "origin", "end", "errors", "labels", "weights", "start_dates",
-    "units", "starts", "bugs", "doubts", "priors",
+    "units", "starts", "bugs", "doubts", "priors", "releases",
 )  # fmt: skip
 _PER_ROW = ("times", "counts", "exact", "covariates")
 
@@ -70,6 +70,7 @@ class FlatBatch:
     bugs: np.ndarray | None = None
     doubts: np.ndarray | None = None
     priors: np.ndarray | None = None  # a row of numbers, in a pooled fit
+    releases: np.ndarray | None = None  # whether it is of one release
     pads_closings: bool = False  # whether its padded series are to carry their bugs' closing times
 
     @classmethod
@@ -106,6 +107,7 @@ class FlatBatch:
             units=objects([getattr(log, "unit", None) for log in logs]),
             bugs=objects([getattr(log, "bugs", None) for log in logs]),
             doubts=objects([getattr(log, "_doubts", None) for log in logs]),
+            releases=objects([getattr(log, "one_release", None) or None for log in logs]),
             starts=np.array(starts)
             if any(starts := [getattr(log, "start", 0.0) for log in logs])
             else None,
@@ -142,6 +144,10 @@ class FlatBatch:
         return (
             np.zeros(len(self), bool) if self.start_dates is None else self.start_dates.astype(bool)
         )
+
+    @property
+    def of_one_release(self) -> np.ndarray:
+        return np.zeros(len(self), bool) if self.releases is None else self.releases.astype(bool)
 
     @property
     def start(self) -> np.ndarray:

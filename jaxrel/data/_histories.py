@@ -41,6 +41,8 @@ class History(Upgraded):
         start: When observation began. It is 0 unless a unit was observed only from some age on.
         bugs: For a tracker with closing dates, the times at which each bug was ``opened`` and
             ``closed``; else None.
+        one_release: Whether these are a tracker's bugs of one release, which die away sooner than
+            a whole project's. A reader sets it for a filter, or groups, on a column of versions.
         warnings: What a reader found suspicious, as sentences.
     """
 
@@ -54,6 +56,7 @@ class History(Upgraded):
     start_date: datetime.datetime | None = None
     start: float = 0.0
     bugs: Bugs | None = None
+    one_release: bool = False
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -397,6 +400,8 @@ def history_at(batch: FlatBatch, index: int) -> History:
         fields["start"] = float(batch.starts[index] - origin)
     if batch.bugs is not None and batch.bugs[index]:
         fields["bugs"] = batch.bugs[index].until(batch.end[index], origin)
+    if batch.releases is not None and batch.releases[index]:
+        fields["one_release"] = True
     if batch.doubts is not None and batch.doubts[index] is not None:
         # A correction is on the clock of the whole history, and does not fit a later part of it.
         fields["_doubts"] = tuple(d for d in batch.doubts[index] if not (origin and d.correction))

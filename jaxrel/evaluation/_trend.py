@@ -13,6 +13,7 @@ from jaxrel._typing import Floats
 from jaxrel.data import _words as words
 from jaxrel.data._flat import Kind, kind_of
 from jaxrel.data._histories import FailureTimes, History, as_history
+from jaxrel.data._seasons import in_working_time
 from jaxrel.evaluation._fleets import Fleet, Label, is_fleet, members
 from jaxrel.evaluation._turns import fresh_burst, peak
 
@@ -77,7 +78,8 @@ def trend(data: History | Fleet[Label], level: float = 0.95) -> Trend:
     """Test whether failures are becoming rarer, at a confidence of ``level``.
 
     For a fleet, which is a `Batch` or a sequence or mapping of histories, the tests are pooled. Each
-    unit may have its own rate and its own length of test.
+    unit may have its own rate and its own length of test. A dated log that has a weekly pattern is
+    tested in working time, so that a weekend does not count as growth.
 
     Examples:
         >>> print(jr.trend(jr.datasets.load("sys1")).verdict)
@@ -86,12 +88,18 @@ def trend(data: History | Fleet[Label], level: float = 0.95) -> Trend:
     check_share("level", level)
     if is_fleet(data):
         return _of_fleet(members(data, "A pooled trend test"), level)
-    log = as_history(data)
+    given = as_history(data)
+    log, seasons = in_working_time(given)
     running = _laplace(*_running_sums(log))
-    average = log.times / log.cumulative if log.counts is None else log.cumulative / log.times
+    seen = given.cumulative
+    average = given.times / seen if given.counts is None else seen / given.times
     tests = _tests([log], level)
     turn, burst = peak(log, level), fresh_burst(log)
-    said = _sentence(log, tests.verdict, turn, burst, tests.evidence, tests.split)
+    evidence = tests.evidence
+    if seasons:
+        turn, burst = (time and float(seasons.elapsed(time)) for time in (turn, burst))
+        evidence += ", in working time"
+    said = _sentence(given, tests.verdict, turn, burst, evidence, tests.split)
     return Trend(
         tests.verdict,
         tests.laplace,
@@ -106,7 +114,7 @@ def trend(data: History | Fleet[Label], level: float = 0.95) -> Trend:
 
 
 def _of_fleet(logs: Sequence[History], level: float) -> Trend:
-    tests = _tests(logs, level)
+    tests = _tests([in_working_time(log)[0] for log in logs], level)
     if not any(log.failures for log in logs):
         said = "There has been no failure in any series."
     elif tests.split:

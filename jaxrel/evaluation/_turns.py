@@ -1,6 +1,7 @@
-"""Turns that a test over the whole log cannot see: a peak, and a fresh burst."""
+"""Turns that a test over the whole log cannot see: a peak, a fresh burst, and a recent trend."""
 
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,6 +75,35 @@ def fresh_burst(data: History) -> float | None:
     faster = late * (1 - share) >= 3 * (both - late) * share
     fresh = faster & (chance < _BURST_CHANCE)
     return float(starts[np.argmin(np.where(fresh, chance, 1.0))]) if fresh.any() else None
+
+
+class Recent(NamedTuple):
+    since: float
+    rate: float  # on average since then
+    direction: int  # 1 for a rise, and −1 for a fall
+
+
+@np.errstate(all="ignore")
+def recent_trend(data: History, level: float = 0.95) -> Recent | None:
+    """By the Laplace test on the latest quarter of the log, or else on its latest half."""
+    needed, (places, found) = NormalDist().inv_cdf((1 + level) / 2), _places(data)
+    for since in _snapped(data, data.end * np.array([0.75, 0.5])):
+        late, length = data.times > since, data.end - since
+        cuts = np.unique(_snapped(data, np.linspace(since, data.end, _SPLITS + 1)))
+        running = np.append(0.0, data.cumulative)[np.searchsorted(data.times, cuts, "right")]
+        count = found[late].sum()
+        excess = found[late] @ (places[late] - since - length / 2)
+        variance = count / 12 * _dispersion(np.diff(running), np.diff(cuts))
+        if abs(excess) / length > needed * np.sqrt(variance) > 0:
+            return Recent(float(since), float(count / length), int(np.sign(excess)))
+    return None
+
+
+def latest_half(data: History) -> float:
+    """The average rate there."""
+    [since] = _snapped(data, np.array([data.end / 2]))
+    before = np.append(0.0, data.cumulative)[np.searchsorted(data.times, since, "right")]
+    return float((data.failures - before) / (data.end - since))
 
 
 def _places(data: History) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from jaxrel._typing import Floats, Values
 from jaxrel.data._flat import FlatBatch
 from jaxrel.forecasting._distributions import Count, Rate, Wait
 from jaxrel.forecasting._drift import DriftingRate
-from jaxrel.forecasting._forecasters import STEPS, Forecast, Forecaster
+from jaxrel.forecasting._forecasters import STEPS, Forecast, Forecaster, expected
 from jaxrel.forecasting._mixture import Mixture
 from jaxrel.forecasting._times import waits
 
@@ -51,10 +51,12 @@ class Answers(NamedTuple):
         times, law = self.future_rates()
         chances = law.at(np.s_[:, None]).cdf(targets.reshape(-1, 1))
         title = "the wait for the target"
-        return Wait(title, times, chances, targets.shape, self.single, self.batch)
+        return Wait(
+            title, times, chances, targets.shape, self.single, self.batch, self.forecast.seasons
+        )
 
     def future_rates(self) -> tuple[Floats, Mixture]:
-        """Times from now on, as (series, step), and the law of the rate at each."""
+        """Working times from now on, as (series, step), and the law of the rate at each."""
         middles = np.append(0.0, (STEPS[1:-1] + STEPS[2:]) / 2)
         steps = int(np.searchsorted(middles, FORESEEABLE)) + 1
         law = self.forecast.rates().at(np.s_[:, :steps])
@@ -95,7 +97,7 @@ class Answers(NamedTuple):
     def horizon(self, given: object) -> Floats:
         """One for each series: by default a quarter of its log, to one significant digit."""
         if given is None:
-            return np.array([float(f"{end / 4:.1g}") for end in self.batch.end])
+            return np.array([float(f"{end / 4:.1g}") for end in self.batch.end - self.batch.start])
         return self.one_each("horizon", given)
 
     def one_each(self, what: str, given: object) -> Floats:
@@ -106,7 +108,8 @@ class Answers(NamedTuple):
 
     def too_far(self, what: str, ahead: Floats) -> str | None:
         """A warning if any of these times is further ahead than forecasts have been tested."""
-        if not ((TESTED * self.batch.end < ahead.T) & (self.forecast.problem == "")).any():
+        observed = self.batch.end - self.batch.start
+        if not ((TESTED * observed < ahead.T) & (self.forecast.problem == "")).any():
             return None
         return (
             f"The {what} is more than {TESTED} times the length of the log. Forecasts have not "
@@ -122,4 +125,4 @@ class Answers(NamedTuple):
         flat = ahead.reshape(len(ahead), -1)
         earlier = STEPS[STEPS > 0.8, None, None] * self.forecast.length[:, None]
         times = [flat, *(np.minimum(flat, step) for step in earlier if (step < flat).any())]
-        return [self.forecast.mean_rate(time).scaled(time) for time in times]
+        return [expected(self.forecast, time) for time in times]

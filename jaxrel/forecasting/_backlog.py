@@ -26,10 +26,10 @@ from jaxrel.data._axes import DATA, axes, clock, finish, time_label
 from jaxrel.data._bugs import ONLY_CLOSED, Bugs
 from jaxrel.data._histories import History, history_at
 from jaxrel.forecasting._answers import TESTED, Answers
-from jaxrel.forecasting._closing import Paces, learned_settings, paces, swept
+from jaxrel.forecasting._closing import learned_settings, swept
 from jaxrel.forecasting._distributions import Distribution, Wait
 from jaxrel.forecasting._fan import draw_fan
-from jaxrel.forecasting._queue import OpenBugs, Queue, arrival_quantiles, queue_of
+from jaxrel.forecasting._queue import OpenBugs, Queue, queues
 from jaxrel.forecasting._times import waits
 from jaxrel.solvers._bisection import least
 from jaxrel.uncertainty._prediction import one_or_many
@@ -52,8 +52,8 @@ class Backlog(Tabular):
     """
 
     def __init__(self, core: Answers) -> None:
-        batch, settings = core.batch, learned_settings()
-        self._core, self._pace, self._new_bugs = core, 1.0, True
+        batch = core.batch
+        self._core, self._pace, self._new_bugs = core, 1.0, 1.0
         given = np.full(len(batch), None) if batch.bugs is None else batch.bugs
         self._bugs: dict[int, Bugs] = {
             row: bugs.until(batch.end[row], batch.origin[row])
@@ -63,12 +63,8 @@ class Backlog(Tabular):
         if not self._bugs:
             raise DataError(_NO_DATES)
         rows = np.array(list(self._bugs))
-        fitted = paces(list(self._bugs.values()), batch.end[rows], settings)
-        arrivals = zip(*arrival_quantiles(core.forecast.take(rows)), strict=True)
-        self._queues: dict[int, Queue] = {}
-        for row, pace, coming in zip(self._bugs, zip(*fitted, strict=True), arrivals, strict=True):
-            bugs, end = self._bugs[row], batch.end[row]
-            self._queues[row] = queue_of(bugs, end, Paces(*pace), *coming, settings)
+        found = queues(batch.take(rows), core.forecast.take(rows), learned_settings())
+        self._queues = dict(zip(self._bugs, found, strict=True))
 
     def __repr__(self) -> str:
         return f"<Backlog: {plural(np.nansum(self.open_now), 'bug')} open>"
@@ -89,12 +85,22 @@ class Backlog(Tabular):
             )
         return found
 
-    def what_if(self, pace: float = 1.0, new_bugs: bool = True) -> Backlog:
-        """The same, with bugs closed ``pace`` times as fast, or with no new ones."""
-        if check_amounts("pace", pace).ndim:
-            raise JaxrelError("Give one pace here, not an array.")
+    def what_if(self, pace: float = 1.0, new_bugs: float = 1.0) -> Backlog:
+        """The same, with bugs closed ``pace`` times as fast, and ``new_bugs`` times as many coming.
+
+        False is 0, and True is 1. The factors of one scenario after another multiply.
+        """
+        factors = []
+        for name, given in (("pace", pace), ("new_bugs", new_bugs)):
+            factors.append(
+                check_amounts(name, int(given) if isinstance(given, bool | np.bool_) else given)
+            )
+            if factors[-1].ndim:
+                raise JaxrelError(f"Give one number for {name} here, not an array.")
         other = copy.copy(self)
-        vars(other).update(_pace=float(pace), _new_bugs=bool(new_bugs))
+        vars(other).update(
+            _pace=self._pace * float(factors[0]), _new_bugs=self._new_bugs * float(factors[1])
+        )
         return other
 
     def open_bugs(self, horizon: object) -> Distribution:
@@ -147,11 +153,13 @@ class Backlog(Tabular):
         return self._shaped(np.where(np.isfinite(ahead), found, np.nan))
 
     def time_to_close(self, age: ArrayLike = 0.0) -> Distribution:
-        """The further days until a bug of this age is closed. Beyond 30 years it is inf."""
+        """The further days until a bug of this age is closed, purges aside. Beyond 30 years it is inf."""
         ages, times = check_amounts("age", age), np.append(0.0, np.geomspace(0.02, 11000, 160))
-        stays = self._each(
-            lambda queue, row: queue.staying(ages.reshape(-1, 1), times, self._pace).mean(axis=0)
-        )
+
+        def staying(queue: Queue, row: int) -> Floats:
+            return np.mean(queue.scenarios.staying(ages.reshape(-1, 1), times, self._pace), axis=0)
+
+        stays = self._each(staying)
         core, knots = self._core, np.tile(times, (len(stays), 1))
         return Wait(
             "the days to close a bug", knots, 1 - stays, ages.shape, core.single, core.batch
@@ -190,7 +198,7 @@ class Backlog(Tabular):
         flat = ahead.reshape(len(ahead), -1)
 
         def moments(queue: Queue, row: int) -> Floats:
-            pace = self._pace if paces is None else paces[row]
+            pace = self._pace * (1.0 if paces is None else paces[row])
             return np.array([queue.moments(wait, pace, self._new_bugs) for wait in flat[row]])
 
         return OpenBugs(self._each(moments), ahead.shape[1:], single)

@@ -18,6 +18,7 @@ from jaxrel._interval import Interval
 from jaxrel._text import Table, Tabular
 from jaxrel._typing import Floats, Values
 from jaxrel.data._flat import FlatBatch
+from jaxrel.data._seasons import elapsed, worked
 from jaxrel.forecasting._mixture import Mixture
 from jaxrel.forecasting._times import waits
 from jaxrel.uncertainty._prediction import one_or_many
@@ -114,7 +115,8 @@ class Wait(Distribution):
     """The time until something is so, from its chances at some times. After the last, never.
 
     ``times`` is (series, knot) and starts at 0, and ``chances`` is (series, case, knot).
-    ``batch`` gives the calendars, by which `cdf` takes dates.
+    ``batch`` gives the calendars, by which `cdf` takes dates. With ``seasons``, ``times`` are working
+    times.
     """
 
     def __init__(
@@ -125,17 +127,19 @@ class Wait(Distribution):
         cases: tuple[int, ...],
         single: bool,
         batch: FlatBatch,
+        seasons: np.ndarray | None = None,
     ) -> None:
         super().__init__(title, cases, single)
         self._times, self._batch = times[:, None, None], batch
+        self._seasons = np.full(len(times), None) if seasons is None else seasons
         self._chances = np.maximum.accumulate(chances, axis=-1)[:, :, None]
 
     def cdf(self, value: object) -> Values:
-        ahead = waits("The time", value, self._batch)
+        ahead = worked(self._seasons, waits("The time", value, self._batch))
         return self._shaped(self._cdf(ahead.reshape(len(ahead), 1, -1)), ahead.shape[1:])
 
     def _mean(self) -> Floats:
-        finite = np.trapezoid(1 - self._chances, self._times)[..., 0]
+        finite = np.trapezoid(1 - self._chances, elapsed(self._seasons, self._times))[..., 0]
         return np.where(self._chances[..., 0, -1] < 1 - 1e-9, np.inf, finite)
 
     @np.errstate(all="ignore")
@@ -147,7 +151,7 @@ class Wait(Distribution):
     def _quantile(self, chances: Floats) -> Floats:
         short = chances[:, None] - self._chances[..., :-1]
         passed = np.where(short <= 0, 0.0, np.minimum(short / np.diff(self._chances), 1.0))
-        needed = (passed * np.diff(self._times)).sum(axis=-1)
+        needed = elapsed(self._seasons, (passed * np.diff(self._times)).sum(axis=-1))
         return np.where(chances > self._chances[..., -1], np.inf, needed)
 
 

@@ -2,7 +2,7 @@
 
 `_windows` turns a log into counts, `_filter` follows the rate through them under each of several
 models (the members), and `_projection` carries the weighted members into the future. Those modules
-measure time in lengths of the log, and this one converts to the data's units.
+measure working time in lengths of the log, and this one converts to the data's units.
 
 A `Kernel` takes one series, and is vmapped over the batch. The filter's final state is stored
 as (value, series). Distributions of the rate come back as (series, case, component).
@@ -23,6 +23,7 @@ from jaxrel._errors import DataError
 from jaxrel._typing import Array, Floats
 from jaxrel.compute._chunks import over_arrays
 from jaxrel.data._flat import FlatBatch
+from jaxrel.data._seasons import batch_seasons, worked
 from jaxrel.data._series import Series
 from jaxrel.forecasting import _projection as projection
 from jaxrel.forecasting._filter import Members, State
@@ -39,6 +40,8 @@ _COST = 300  # of filtering one series, in evaluations of a closed formula
 # A few failures say nothing of a trend, so the forecast is mixed with a constant rate, whose upper
 # limit is the classical one for a Poisson count. That component has the weight exp(−failures/_FEW).
 _FEW = 4.0
+# A log's traits add to these settings, and multiply the others.
+SIGNED = ("decline", "first_slope", "log_weight", "reach", "future_decline", "skew")
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Beliefs(NamedTuple):
     """Each series' windows, and the filter's belief after them: NaN where ``problem`` says why not."""
 
     windows: Windows
+    seasons: np.ndarray
     packed: Floats
     problem: np.ndarray
 
@@ -71,14 +75,14 @@ class Beliefs(NamedTuple):
     def of(cls, batch: FlatBatch) -> "Beliefs":
         problem = np.where(batch.end > 0, "", "No time has passed: every failure is at time 0.")
         problem = np.where(batch.invalid, batch.errors, problem)
-        found = windows(batch)
-        return cls(found, _run(_believe, found, np.flatnonzero(problem == "")), problem)
+        found = windows(batch, seasons := batch_seasons(batch))
+        return cls(found, seasons, _run(_believe, found, np.flatnonzero(problem == "")), problem)
 
     @classmethod
     def joined(cls, parts: list["Beliefs"]) -> "Beliefs":
-        found, packed, problem = zip(*parts, strict=True)
+        found, seasons, packed, problem = zip(*parts, strict=True)
         whole = Windows(*map(np.concatenate, zip(*found, strict=True)))
-        return cls(whole, np.hstack(packed), np.concatenate(problem))
+        return cls(whole, np.concatenate(seasons), np.hstack(packed), np.concatenate(problem))
 
     @property
     def length(self) -> Floats:
@@ -86,7 +90,7 @@ class Beliefs(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Beliefs":
         part = Windows(*(field[rows] for field in self.windows))
-        return Beliefs(part, self.packed[:, rows], self.problem[rows])
+        return Beliefs(part, self.seasons[rows], self.packed[:, rows], self.problem[rows])
 
     def mean_rate(self, horizon: Floats) -> Mixture:
         """The law of the mean rate over each horizon, given as (series, case). At 0, the rate now."""
@@ -134,22 +138,27 @@ class _Gap(NextGap):
         self._typical = self.mean / beliefs.windows.length
 
     def _logs(self, outcomes: Floats) -> tuple[Floats, Floats]:
-        length = self._beliefs.length
+        length, seasons = self._beliefs.length, self._beliefs.seasons
         above, density = self._beliefs.evaluate(
-            _next_gap, np.arange(len(length)), outcomes / length, self._typical
+            _next_gap, np.arange(len(length)), worked(seasons, outcomes) / length, self._typical
         )
+        for row in np.flatnonzero(seasons):
+            density[row] += np.log(seasons[row].pace(outcomes[row]))
         return np.minimum(above, 0.0), density - np.log(length)
 
 
 @functools.cache
 def learned_priors() -> dict[str, Floats]:
-    """Each setting as (2, member): for logs without a calendar, and for those with one."""
+    """Each setting as (1 + trait, member): its plain value, and then the effect of each trait."""
     text = (resources.files("jaxrel.forecasting") / "priors.json").read_text("utf-8")
     return {name: np.array(values) for name, values in json.loads(text).items()}
 
 
-def prior_from(settings: Mapping[str, Array | Floats], dated: Array) -> Prior:
-    chosen = {name: jnp.where(dated > 0, both[1], both[0]) for name, both in settings.items()}
+def prior_from(settings: Mapping[str, Array | Floats], traits: Array) -> Prior:
+    chosen = {}
+    for name, table in settings.items():
+        effect = (traits[:, None] * table[1:]).sum(axis=0)
+        chosen[name] = table[0] + effect if name in SIGNED else table[0] * jnp.exp(effect)
     return Prior(Members(*(chosen.pop(name) for name in Members._fields)), **chosen)
 
 
@@ -165,32 +174,32 @@ def with_constant_rate(law: projection.GammaMixture, failures: Array) -> Array:
     )
 
 
-def _unpacked(dated: Array, packed: Array) -> tuple[Prior, Belief]:
-    prior = prior_from(learned_priors(), dated)
+def _unpacked(traits: Array, packed: Array) -> tuple[Prior, Belief]:
+    prior = prior_from(learned_priors(), traits)
     rows, size = packed.reshape(-1, len(prior.log_weight)), len(State._fields)
     return prior, Belief(State(*rows[:size]), rows[size:])
 
 
-def _believe(series: Series, dated: Array) -> Array:
-    belief = projection.believe(prior_from(learned_priors(), dated), series.edges, series.counts)
+def _believe(series: Series, traits: Array) -> Array:
+    belief = projection.believe(prior_from(learned_priors(), traits), series.edges, series.counts)
     return jnp.concatenate([jnp.stack(belief.state), belief.log_weights])
 
 
-def _mean_rate(series: Series, dated: Array, packed: Array, horizon: Array) -> Array:
-    prior, belief = _unpacked(dated, packed)
+def _mean_rate(series: Series, traits: Array, packed: Array, horizon: Array) -> Array:
+    prior, belief = _unpacked(traits, packed)
     law = projection.mean_rate(prior, belief, projection.paths(prior, belief), horizon)
     return with_constant_rate(law, series.failures)
 
 
-def _rates(series: Series, dated: Array, packed: Array) -> Array:
-    laws = projection.step_rates(*_unpacked(dated, packed))
+def _rates(series: Series, traits: Array, packed: Array) -> Array:
+    laws = projection.step_rates(*_unpacked(traits, packed))
     return jax.vmap(with_constant_rate, (0, None))(laws, series.failures)
 
 
-def _next_gap(series: Series, dated: Array, packed: Array, gap: Array, typical: Array) -> Array:
+def _next_gap(series: Series, traits: Array, packed: Array, gap: Array, typical: Array) -> Array:
     found, share = series.failures + 1, jnp.exp(-series.failures / _FEW)
     constant = jnp.stack([0.0, jnp.log(found / (1 + gap))]) - found * jnp.log1p(gap)
-    drifting = projection.next_gap(*_unpacked(dated, packed), gap, typical)
+    drifting = projection.next_gap(*_unpacked(traits, packed), gap, typical)
     return jnp.logaddexp(jnp.log1p(-share) + drifting, jnp.log(share) + constant)
 
 
@@ -209,5 +218,5 @@ def _run(
         found.edges, np.full(size, found.counts.shape[1]), found.counts.sum(axis=1), np.ones(size),
         found.counts,
     )  # fmt: skip
-    shared = [found.dated] if packed is None else [found.dated, packed]
+    shared = [found.traits.T] if packed is None else [found.traits.T, packed]
     return over_arrays(kernel, series, shared, owner, arrays, lanes, _COST)

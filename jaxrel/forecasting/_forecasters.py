@@ -12,6 +12,7 @@ import numpy as np
 from jaxrel._errors import ModelError
 from jaxrel._typing import Floats
 from jaxrel.data._flat import FlatBatch
+from jaxrel.data._seasons import worked
 from jaxrel.forecasting._mixture import Mixture
 from jaxrel.uncertainty._prediction import Prediction, Prefixes
 
@@ -28,6 +29,10 @@ class Forecast(Protocol):
     def length(self) -> Floats:
         """For each series, the stretch of its past that the forecast rests on."""
 
+    @property
+    def seasons(self) -> np.ndarray:
+        """For each series, the `Seasons` whose working time ``length`` and the rates are in, or None."""
+
     def mean_rate(self, horizon: Floats) -> Mixture:
         """The law of the mean rate over each horizon, given as (series, case). At 0, the rate now."""
 
@@ -39,6 +44,12 @@ class Forecast(Protocol):
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         """The forecasts of several batches as one, which a cluster needs."""
+
+
+def expected(forecast: Forecast, waits: Floats) -> Mixture:
+    """The law of the failures expected within waits on the calendar, given as (series, case)."""
+    amounts = np.maximum(worked(forecast.seasons, waits), 0.0)
+    return forecast.mean_rate(amounts).scaled(amounts)
 
 
 class Forecaster:
@@ -60,8 +71,7 @@ class Forecaster:
     def predict(self, replay: Prefixes) -> Prediction:
         if replay.horizons is None:
             raise ModelError(f"{self.name} forecasts the failures within a horizon; give horizon=.")
-        ahead = replay.horizons[:, None]
-        law = self.forecast(replay.prefixes).mean_rate(ahead).scaled(ahead)
+        law = expected(self.forecast(replay.prefixes), replay.horizons[:, None])
         return _Count(law.at(np.s_[:, 0]))
 
 

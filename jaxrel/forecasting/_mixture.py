@@ -72,6 +72,11 @@ class Mixture(NamedTuple):
         high = self._markov_bound(probability)
         return self._search(Mixture.cdf, probability, 1e-40 * high, high, whole=False)
 
+    def rough_quantile(self, probability: Floats) -> Floats:
+        """To a thousandth, in less than half the time."""
+        high = self._markov_bound(probability)
+        return self._search(Mixture.cdf, probability, 1e-7 * high, high, False, 1e-3)
+
     def count_quantile(self, probability: Floats) -> Floats:
         high = np.ceil(self._markov_bound(probability))
         return self._search(Mixture.count_cdf, probability, 0 * high - 1, high, whole=True)
@@ -87,6 +92,7 @@ class Mixture(NamedTuple):
         low: Floats,
         high: Floats,
         whole: bool,
+        precision: float = 1e-9,
     ) -> Floats:
         """The least value whose ``cdf`` reaches the probability."""
         shape = (*high.shape, self.weight.shape[-1])
@@ -99,4 +105,4 @@ class Mixture(NamedTuple):
             reached[is_open] = cdf(unsettled, values[is_open]) >= wanted[is_open]
             return reached
 
-        return least(is_reached, low, high, 1e-9, whole)
+        return least(is_reached, low, high, precision, whole)

@@ -166,7 +166,7 @@ class Outlook(Tabular):
         return self.time_to_intensity(target).cdf(by)  # type: ignore[arg-type]
 
     def open_bugs(
-        self, horizon: object, *, pace: float = 1.0, new_bugs: bool = True
+        self, horizon: object, *, pace: float = 1.0, new_bugs: float = 1.0
     ) -> Distribution:
         """The number of bugs that are open after ``horizon``, or on that date.
 

@@ -1,106 +1,103 @@
 """The distribution of the open bugs: those open now that stay so, and new ones not yet closed.
 
 This is an infinite-server queue with Poisson arrivals. The uncertainty in the closing hazard and in
-the arrivals is covered by a fixed Latin hypercube sample of scenarios. Within a scenario the count is
-a sum of binomials and a Poisson, which is approximated by a binomial of the same mean and variance.
+the arrivals is covered by `_scenarios`. Within a scenario the count is a sum of binomials and a
+Poisson, which is approximated by a binomial of the same mean and variance.
 
-A `Queue` is of one series, with hazards as (scenario, band) and arrivals as (scenario, time). Times
-are in days. `OpenBugs` averages over the scenarios, from moments as (series, case, 2, scenario).
+A `Queue` is of one series. Waits are in days on the calendar, while new bugs and closings each keep
+their own working time. `OpenBugs` averages over the scenarios, from moments as (series, case, 2,
+scenario).
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel._typing import Floats
-from jaxrel.data._bugs import Bugs
-from jaxrel.forecasting._closing import AGES, MIDDLES, Paces, Settings
+from jaxrel.data._flat import FlatBatch
+from jaxrel.data._histories import history_at
+from jaxrel.data._seasons import Seasons
+from jaxrel.forecasting._closing import (
+    AGES,
+    MIDDLES,
+    Paces,
+    Settings,
+    in_closing_time,
+    paces,
+    swept,
+)
 from jaxrel.forecasting._distributions import Distribution
 from jaxrel.forecasting._forecasters import STEPS, Forecast
+from jaxrel.forecasting._scenarios import Scenarios, normal_scores, scenarios
 from jaxrel.solvers._bisection import least
 
-_SCENARIOS = 256
 _SCORES = np.linspace(-3.0, 3.0, 7)
-_AGE_GROUPS = np.append(0.0, np.geomspace(0.25, AGES[-2], 60))
+AGE_GROUPS = np.append(0.0, np.geomspace(0.25, AGES[-2], 60))
 # The ages at which a bug still to come is looked at, finer than the bands.
 _SLICES = np.unique([*AGES[:-1], *MIDDLES, *np.geomspace(1e3, 1e5, 7), np.inf])
 
 
 class Queue(NamedTuple):
-    """One series, with a row for each scenario."""
-
-    hazards: Floats  # (scenario, band)
+    pace: Paces
+    scenarios: Scenarios
     ages: Floats  # of groups of the bugs that are open now
     sizes: Floats
-    times: Floats  # from now on
+    times: Floats  # from now on, in the new bugs' working time
     arrivals: Floats  # (scenario, time): the bugs expected by then
+    opening: Seasons | None
+    closing: Seasons | None
 
-    def staying(self, age: Floats, wait: Floats | float, pace: float) -> Floats:
-        """(scenario, ...): the chance that a bug of this age is still open after the wait."""
-        spent = _in_bands(age + wait) - _in_bands(age)
-        return np.exp(-pace * np.tensordot(self.hazards, spent, (1, -1)))
+    def coming(self, wait: float) -> tuple[Floats, Floats]:
+        """Ages that new bugs will have after the wait, up to its length; and the bugs between them."""
+        worked = max(float(self.closing.worked(wait)), 0.0) if self.closing else wait
+        slices = np.minimum(_SLICES, worked)
+        opened = self.closing.elapsed(worked - slices) if self.closing else worked - slices
+        opened = self.opening.worked(opened) if self.opening else opened
+        place = np.interp(opened, self.times, np.arange(len(self.times)))
+        nearness = np.maximum(1 - np.abs(place - np.arange(len(self.times))[:, None]), 0)
+        return slices, -np.diff(self.arrivals @ nearness)
 
-    def moments(self, wait: float, pace: float, new_bugs: bool) -> Floats:
-        """(2, scenario): the mean of the open bugs, and by how much their variance is less."""
-        stay = self.staying(self.ages, wait, pace)
-        mean = stay @ self.sizes
-        if new_bugs and wait > 0:
-            edges = np.append(_SLICES[wait > _SLICES], wait)
-            place = np.interp(wait - edges, self.times, np.arange(len(self.times)))
-            nearness = np.maximum(1 - np.abs(place - np.arange(len(self.times))[:, None]), 0)
-            came = self.arrivals @ nearness
-            exposure = pace * self.hazards @ _in_bands(edges).T
-            steps = np.diff(exposure) + 1e-12
-            still_open = np.diff(came) * np.exp(-exposure[:, :-1]) * np.expm1(-steps) / steps
-            mean += still_open.sum(axis=1)
-        return np.array([mean, stay**2 @ self.sizes])
+    def moments(self, wait: float, pace: float, new_bugs: float) -> Floats:
+        slices, coming = self.coming(wait)
+        return np.asarray(
+            self.scenarios.moments(self.ages, self.sizes, slices[-1], pace, slices, new_bugs * coming)
+        )  # fmt: skip
 
 
-def arrival_quantiles(forecast: Forecast) -> tuple[Floats, Floats]:
+def queues(batch: FlatBatch, forecast: Forecast, settings: Settings) -> list[Queue]:
+    """One for each series, all of which have closing dates."""
+    logs = [history_at(batch, row) for row in range(len(batch))]
+    every = [(log, log.bugs, swept(log.bugs)) for log in logs if log.bugs]
+    timed, clocks = zip(*(in_closing_time(*each) for each in every), strict=True)
+    fitted = paces(timed, [purged for *_, purged in every], settings)
+    times, quantiles = _arrival_quantiles(forecast)
+    nearness = np.maximum(1 - np.abs(np.clip(normal_scores()[:, :1], -3, 3) - _SCORES), 0)
+
+    def queue(row: int) -> Queue:
+        pace, bugs = Paces(*(field[row] for field in fitted)), timed[row]
+        ages = -bugs.opened[np.isinf(bugs.closed)]
+        slots = np.searchsorted(AGE_GROUPS, ages)
+        _, group, sizes = np.unique(slots, return_inverse=True, return_counts=True)
+        logs = nearness @ np.log(quantiles[row].T + 1e-300)
+        arrivals = np.maximum.accumulate(np.exp(logs), axis=1)
+        # The last rate goes on for ever.
+        return Queue(
+            pace, scenarios(pace, settings), np.bincount(group, ages) / sizes, sizes.astype(float),
+            np.r_[0, times[row], 1e6 * times[row, -1]],
+            np.c_[np.zeros(len(arrivals)), arrivals, 1e6 * arrivals[:, -1]],
+            forecast.seasons[row], clocks[row],
+        )  # fmt: skip
+
+    return [queue(row) for row in range(len(batch))]
+
+
+def _arrival_quantiles(forecast: Forecast) -> tuple[Floats, Floats]:
     """Times as (series, time), and the bugs expected by then as (series, time, score)."""
     from scipy.special import ndtr
 
     times = STEPS[1:] * forecast.length[:, None]
     law = forecast.mean_rate(times).scaled(times)
-    return times, law.at(np.s_[:, :, None]).quantile(ndtr(_SCORES))
-
-
-def queue_of(
-    bugs: Bugs, end: float, pace: Paces, times: Floats, quantiles: Floats, settings: Settings
-) -> Queue:
-    """``pace``, ``times`` and ``quantiles`` are this series' own."""
-    arriving, effort, old, *own = _normal_scores().T
-    shared = settings.effort_sd * effort + settings.linked * arriving - settings.slowing
-    clearing = settings.old_sd * old[:, None] * np.log1p(MIDDLES / 30)
-    errors = (np.linalg.cholesky(pace.covariance) @ np.array(own)).T
-    hazards = np.exp(pace.log_hazard + errors + pace.unsteadiness * (shared[:, None] + clearing))
-    nearness = np.maximum(1 - np.abs(np.clip(arriving, -3, 3)[:, None] - _SCORES), 0)
-    arrivals = np.maximum.accumulate(np.exp(nearness @ np.log(quantiles.T + 1e-300)), axis=1)
-    ages = end - bugs.opened[np.isinf(bugs.closed)]
-    slots = np.searchsorted(_AGE_GROUPS, ages)
-    _, group, sizes = np.unique(slots, return_inverse=True, return_counts=True)
-    # The last rate goes on for ever.
-    times = np.r_[0, times, 1e6 * times[-1]]
-    arrivals = np.c_[0 * arriving, arrivals, 1e6 * arrivals[:, -1]]
-    return Queue(hazards, np.bincount(group, ages) / sizes, sizes.astype(float), times, arrivals)
-
-
-@functools.cache
-def _normal_scores() -> Floats:
-    """(scenario, variable): a normal Latin hypercube in antithetic pairs, without correlations."""
-    from scipy.special import ndtri
-
-    half, random = _SCENARIOS // 2, np.random.default_rng(0)
-    strata = ndtri((np.arange(half) + 0.5) / half)
-    scores = np.array([random.permutation(strata) for _ in range(3 + len(MIDDLES))]).T
-    scores = scores @ np.linalg.inv(np.linalg.cholesky(scores.T @ scores / half)).T
-    return np.vstack([scores, -scores])
-
-
-def _in_bands(ages: Floats) -> Floats:
-    """(..., band): the days that a bug of each age has spent in each."""
-    return np.clip(np.asarray(ages)[..., None] - AGES[:-1], 0, np.diff(AGES))
+    return times, law.at(np.s_[:, :, None]).rough_quantile(ndtr(_SCORES))
 
 
 class OpenBugs(Distribution):

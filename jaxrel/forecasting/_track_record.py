@@ -13,7 +13,7 @@ import numpy as np
 from jaxrel._text import Table, Tabular, number
 from jaxrel._typing import Floats
 from jaxrel.data._histories import History, flat_of
-from jaxrel.forecasting._forecasters import Forecaster
+from jaxrel.forecasting._forecasters import Forecaster, expected
 
 _CUTS = 20
 _FEWEST = 5  # failures known at a cut
@@ -64,13 +64,13 @@ def track_record(
     forecaster: Forecaster, data: History, horizon: float, level: float
 ) -> TrackRecord:
     """A horizon above a third of the log leaves too little to test on, and is cut to that."""
-    horizon = min(horizon, data.end / 3)
+    horizon = min(horizon, (data.end - data.start) / 3)
     times, running = np.append(0.0, data.times), np.append(0.0, data.cumulative)
 
     def rows_by(t: Floats) -> np.ndarray:
         return np.searchsorted(data.times, t * (1 + 1e-12), side="right")
 
-    cuts = np.linspace(data.end / 4, data.end - horizon, _CUTS)
+    cuts = np.linspace((3 * data.start + data.end) / 4, data.end - horizon, _CUTS)
     stops = cuts + horizon
     if data.counts is not None:  # counts are known only for whole intervals
         rows = np.unique(rows_by(cuts))
@@ -81,7 +81,7 @@ def track_record(
     low, high = np.zeros((2, len(cuts)))
     if len(cuts):
         ahead = (stops - cuts)[:, None]
-        law = forecaster.forecast(flat_of(data).until(cuts)).mean_rate(ahead).scaled(ahead)
+        law = expected(forecaster.forecast(flat_of(data).until(cuts)), ahead)
         low, high = law.count_quantile(np.array([1 - level, 1 + level]) / 2).T
     came = running[rows_by(stops)] - running[rows_by(cuts)]
     return TrackRecord(horizon, level, cuts, low, high, came)

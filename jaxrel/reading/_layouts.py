@@ -22,7 +22,7 @@ from jaxrel.reading._counts import from_counts, without_start_mark
 from jaxrel.reading._dates import dates, holds_dates, times_of_day
 from jaxrel.reading._filters import no_rows
 from jaxrel.reading._leftovers import check_one_system
-from jaxrel.reading._names import role, topics
+from jaxrel.reading._names import names_releases, role, topics
 from jaxrel.reading._numbers import numbers, unit_of
 from jaxrel.reading._options import ReadOptions
 from jaxrel.reading._roles import (
@@ -104,9 +104,12 @@ def _places(table: RawTable, options: ReadOptions) -> Places:
 
 def _dated(table: RawTable, options: ReadOptions, places: Places) -> Reading:
     table, history, continued = from_bugs(table, options, places)
-    _annotate(history, table)
+    is_release = any(each.operator == "=" and names_releases(each.name) for each in table.filters)
+    for each in filter(None, (history, continued)):
+        _annotate(each, table)
+        if is_release:
+            each.one_release = True
     if continued:
-        _annotate(continued, table)
         continue_to_now(history, continued)
     return Reading(history, "dates", table, places)
 

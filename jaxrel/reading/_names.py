@@ -80,6 +80,7 @@ _TOPICS = {
     "unit": """unit machine system device serial vehicle host site node server asset equipment
         instance aircraft engine station rig truck car pump installation customer plant""",
     "event": "event action activity record outcome result ereignis événement evento",
+    "version": "version versions release releases milestone versión versão versione версия версии",
     "censored": "censored censor censoring suspended suspension",
     "entry": "start tstart entry begin from",
     "exit": "stop tstop end exit until to",
@@ -131,6 +132,13 @@ def is_only(name: str, topic: str) -> bool:
     filler = _WORDS["clock"] | _WORDS["numbering"] | {"name", "type", "kind", "of", "at", "test"}
     filler |= {"observation", "observed", "interval", "is", "flag", "h", "s", "days", "date", "on"}
     return topic in topics(name) and set(words(name)) <= _WORDS[topic] | filler
+
+
+def names_releases(name: str) -> bool:
+    """As "Affects Version/s" does, and "Browser version" and "Release notes" do not."""
+    filler = {"affects", "affected", "fix", "fixed", "found", "in", "target", "product", "s"}
+    filler |= {"name", "title", "custom", "field", "fields", "betrifft", "affecte", "la", "les"}
+    return "version" in topics(name) and set(words(name)) <= _WORDS["version"] | filler
 
 
 @functools.lru_cache(maxsize=4096)

@@ -14,6 +14,7 @@ from jaxrel.reading._filters import filtered, no_rows
 from jaxrel.reading._formats import load_table
 from jaxrel.reading._groups import crossed_groups, key_columns, keys_of
 from jaxrel.reading._layouts import Reading, group_reader, interpret, is_export
+from jaxrel.reading._names import names_releases
 from jaxrel.reading._options import ReadOptions
 from jaxrel.reading._table import Ambiguity, RawTable
 
@@ -124,9 +125,13 @@ def grouped(table: RawTable, keys: Sequence[str], options: ReadOptions) -> Batch
     rest.notes, rest.left_out = [], []
     read_group = group_reader(rest, options)
     histories: dict[str | tuple[str, ...], object] = {}
+    of_versions = [k for k, own in enumerate(places) if names_releases(table.names[own[0]])]
     for label, rows in crossed_groups(table, places, bool(is_export(rest, options))).items():
+        parts = label if isinstance(label, tuple) else (label,)
         try:
-            histories[label] = read_group(rows)
+            histories[label] = history = read_group(rows)
+            if history.start_date and any(parts[k] not in ("", "nan") for k in of_versions):
+                history.one_release = True
         except DataError as error:
             histories[label] = error
     if all(isinstance(history, Ambiguity) for history in histories.values()):

@@ -27,6 +27,7 @@ from jaxrel.report import _wording as wording
 from jaxrel.report._backlog import BacklogFindings, findings
 from jaxrel.report._faults_left import FaultsLeft, faults_left, may_have_upper_limit
 from jaxrel.report._gate import Evidence, Gate, Limits, Weighed, limits_met
+from jaxrel.report._headline import headline
 from jaxrel.report._wording import Questions
 from jaxrel.results._fit import Fit
 
@@ -190,7 +191,8 @@ class Findings:
     def verdict_without_curves(self) -> list[str]:
         """The first sentences of the verdict."""
         expected = wording.failures(self.data, self.questions, self.forecasts)
-        return [self.trend.message, expected, *self.on_limits.values()]
+        first = headline(self.data, self.trend, self.forecasts["intensity"].estimate)
+        return [first, expected, *self.on_limits.values()]
 
     @cached_property
     def verdict(self) -> list[str]:

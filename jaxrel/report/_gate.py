@@ -11,6 +11,7 @@ from jaxrel.data._corrections import corrected
 from jaxrel.data._doubts import NAMES, Correction, Doubt
 from jaxrel.data._histories import History, doubts_of
 from jaxrel.data._oddities import future_days, long_stretch
+from jaxrel.data._seasons import in_working_time
 from jaxrel.evaluation._scan import p_below
 from jaxrel.evaluation._turns import fresh_burst
 from jaxrel.forecasting._answers import Answers
@@ -131,9 +132,10 @@ def limits_met(
 def _is_within(core: Answers, data: History, target: float, level: float) -> bool:
     """The outlook expects some decline, so alone it would pass too many logs that have none."""
     chance, risk = float(core.intensity().cdf(target)), 1 - level
-    if chance < level or _bursts_above(data, target):
+    working, _ = in_working_time(data)
+    if chance < level or _bursts_above(working, target):
         return False
-    return 1 - chance <= _SHARE_OF_RISK * risk or p_below(data, target) <= risk
+    return 1 - chance <= _SHARE_OF_RISK * risk or p_below(working, target) <= risk
 
 
 def _bursts_above(data: History, target: float) -> bool:

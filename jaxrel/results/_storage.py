@@ -250,6 +250,8 @@ def _history(data: State) -> History | DataError:
     fields["unit"] = data.get("unit", "days" if data["start_date"] else None)
     if data.get("start"):
         fields["start"] = float(data["start"])
+    if data.get("one_release"):
+        fields["one_release"] = True
     if bugs := data.get("bugs"):
         opened, closed = (np.array(bugs[name], dtype=float) for name in ("opened", "closed"))
         fields["bugs"] = Bugs(opened, closed, bugs["only_closed"])

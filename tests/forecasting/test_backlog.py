@@ -10,9 +10,6 @@ from scipy import stats
 
 import jaxrel as jr
 from jaxrel.cli._main import main
-from jaxrel.data._bugs import Bugs
-from jaxrel.forecasting._closing import MIDDLES, Paces, learned_settings
-from jaxrel.forecasting._queue import queue_of
 
 FIRST = pd.Timestamp("2020-01-01")
 
@@ -139,17 +136,37 @@ def test_the_gate(tmp_path, capsys):
     assert "The backlog" in (tmp_path / "r.html").read_text()
 
 
-def test_an_unsteady_team_is_expected_to_slow_down():
-    bands, settings = len(MIDDLES), learned_settings()
-    pace, bugs = (
-        Paces(np.zeros(bands), 1e-12 * np.eye(bands), 0.5),
-        Bugs(np.zeros(1), np.full(1, np.inf)),
-    )
-    found = queue_of(bugs, 1.0, pace, np.ones(1), np.ones((1, 7)), settings)
-    assert (
-        np.log(found.hazards).mean() == pytest.approx(-0.5 * settings.slowing)
-        and settings.slowing > 0
-    )
+def test_scenarios_multiply(steady):
+    backlog = steady.backlog()
+
+    def mean(scenario):
+        return scenario.open_bugs(30).mean
+
+    assert mean(backlog.what_if(pace=4).what_if(new_bugs=False)) == mean(backlog.what_if(4, 0))
+    assert mean(backlog.what_if(2, 0.5).what_if(2, 0.5)) == mean(backlog.what_if(4, 0.25))
+    none, half = (mean(backlog.what_if(new_bugs=share)) for share in (False, 0.5))
+    assert half == pytest.approx((none + mean(backlog)) / 2)
+    needed = backlog.pace_needed(60, on=90)
+    assert backlog.what_if(pace=2).pace_needed(60, on=90) == pytest.approx(needed / 2, rel=0.01)
+    with pytest.raises(jr.JaxrelError, match="new_bugs"):
+        backlog.what_if(new_bugs=-1)
+
+
+def test_a_change_of_pace_is_taken_up_within_months():
+    """For two years a bug lived 60 days. Since 90 days ago, it lives 10."""
+    opened, closed = queue(4, 60, 820)
+    faster = np.maximum(opened, 730) + np.random.default_rng(1).exponential(10, len(opened))
+    frame = export(opened, np.where(closed < 730, closed, faster), 820)
+    median = jr.forecast(read(frame, 820)).backlog().time_to_close().quantile(0.5)
+    assert median < np.log(2) * np.sqrt(60 * 10)  # nearer the new pace than the old
+
+
+def test_a_team_that_has_stopped_may_yet_clear_its_backlog():
+    opened, closed = queue(0.3, 30, 900)
+    frame = export(opened, np.where(closed < 300, closed, np.inf), 900)
+    backlog = jr.forecast(read(frame, 900)).backlog().what_if(new_bugs=False)
+    low, median = backlog.open_bugs(365).quantile([0.025, 0.5]) / backlog.open_now
+    assert low < 0.6 and median > 0.8
 
 
 def test_no_pace_will_do_for_a_limit_that_is_due_now(steady):

@@ -1,4 +1,4 @@
-"""The filter against quadrature and Monte Carlo, and the windows against a histogram."""
+"""The filter against quadrature and Monte Carlo, and the windows against an even flow."""
 
 import datetime
 
@@ -13,7 +13,7 @@ from jaxrel.forecasting import _filter
 from jaxrel.forecasting._drift import learned_priors, prior_from
 from jaxrel.forecasting._mixture import Mixture
 from jaxrel.forecasting._projection import believe
-from jaxrel.forecasting._windows import EDGES, windows
+from jaxrel.forecasting._windows import EDGES, TRAITS, windows
 
 SETTINGS = {
     "level_variance": 0.5, "slope_variance": 2.0, "reversion": 3.0, "decline": -1.0,
@@ -67,11 +67,16 @@ def test_the_likelihood_matches_simulated_paths_and_has_a_gradient():
         assert float(gradient) == pytest.approx(float(steps[0] - steps[1]) / 2e-5, rel=1e-5)
 
 
+def windows_of(*logs):
+    return windows(jr.Batch(logs)._flat, np.full(len(logs), None))
+
+
 def test_windows_count_every_kind_of_history(sys1):
     counts, mixed = jr.FailureCounts([5, 0, 3], [2, 3, 9]), jr.MixedFailures([2, 0], [5, 8], [0, 1])
-    found = windows(jr.Batch([counts, sys1, mixed, jr.FailureTimes([0, 0, 4])])._flat)
-    assert found.counts.sum(axis=1).tolist() == [8, 136, 3, 3]
-    assert (found.counts[1] == np.histogram(sys1.times, found.edges[1] * sys1.end)[0]).all()
+    even = jr.FailureTimes(np.arange(1, 100_001))
+    found = windows_of(counts, sys1, mixed, jr.FailureTimes([0, 0, 4]), even)
+    assert found.counts.sum(axis=1) == pytest.approx([8, 136, 3, 3, 100_000])
+    assert found.counts[4] == pytest.approx(100_000 * np.diff(found.edges[4]), abs=1)
     assert np.unique(found.edges[0] * 9) == pytest.approx([0, 2, 3, 9])
 
 
@@ -96,7 +101,8 @@ def test_a_bad_track_record_costs_a_member_its_weight():
     counts = np.round(300 * np.diff(EDGES))
     with jax.enable_x64(True):
         prior = jax.tree.map(
-            lambda a: jnp.repeat(a[:1], 2) if a.ndim else a, prior_from(learned_priors(), 0.0)
+            lambda a: jnp.repeat(a[:1], 2) if a.ndim else a,
+            prior_from(learned_priors(), np.zeros(len(TRAITS))),
         )
         members = prior.members._replace(decline=jnp.array([0.0, 4.0]))
         prior = prior._replace(members=members, evidence=0.0)
@@ -109,6 +115,6 @@ def test_a_bad_track_record_costs_a_member_its_weight():
 def test_a_log_with_a_calendar_gets_the_calendars_priors(sys1):
     dated = jr.FailureTimes(sys1.times, sys1.end)
     dated.start_date = datetime.datetime(1900, 1, 1)
-    assert windows(jr.Batch([sys1, dated])._flat).dated.tolist() == [0, 1]
+    assert windows_of(sys1, dated).traits[:, TRAITS.index("dated")].tolist() == [0, 1]
     plain, with_calendar = jr.forecast([sys1, dated]).intensity().mean
     assert abs(with_calendar / plain - 1) > 0.01

@@ -41,6 +41,56 @@ def test_intervals_hold_on_real_logs_and_beat_the_last_window():
     assert loss(quantiles, came) < 0.95 * loss(np.array(naive), came)
 
 
+def unlike_any_learned(kind, random):
+    """A daily rate over 730 days. The priors were learned from real trackers and from growth curves."""
+    days, level = np.arange(730), np.exp(random.uniform(np.log(0.2), np.log(5)))
+    if kind == "a growing project":
+        return level * (0.2 + days / 365) ** random.uniform(0.3, 1)
+    if kind == "a release each quarter":
+        return level * (0.5 + 2 * np.exp(-((days + random.integers(91)) % 91) / 20))
+    return level * np.exp(np.cumsum(random.normal(0, 0.4, 730) * (random.random(730) < 1 / 60)))
+
+
+@pytest.mark.parametrize(
+    ("kind", "share"),
+    [("a growing project", 0.92), ("a release each quarter", 0.92), ("sudden jumps", 0.85)],
+)
+def test_intervals_hold_on_kinds_of_log_that_were_not_learned_from(kind, share):
+    """Jumps in an otherwise even log are a limit that the manual states."""
+    random, logs, came, last = np.random.default_rng(0), [], [], []
+    for _ in range(100):
+        counts, cut = random.poisson(unlike_any_learned(kind, random)), random.integers(200, 670)
+        logs.append(jr.FailureCounts(counts[:cut]))
+        logs[-1].start_date = datetime.datetime(2020, 1, 1)
+        came.append(counts[cut : cut + 60].sum())
+        last.append(counts[cut - 60 : cut].sum())
+    quantiles, came = jr.forecast(logs).failures(60).quantile(CHANCES), np.array(came)
+    assert np.mean((quantiles[:, 0] <= came) & (came <= quantiles[:, -1])) >= share
+    naive = stats.nbinom.ppf(CHANCES, 3, 3 / (3.5 + np.array(last)[:, None]))
+    assert loss(quantiles, came) < loss(naive, came)
+
+
+def test_more_quiet_time_does_not_raise_the_intensity():
+    for name in ("sys1", "sys5", "sys6", "ss2", "ss4"):
+        times = jr.datasets.load(name).times
+        logs = [jr.FailureTimes(times, times[-1] * 1.009**step) for step in range(30)]
+        limits = jr.forecast(logs).intensity().quantile([0.5, 0.95])
+        assert (limits[1:] < 1.05 * limits[:-1]).all() and (limits[-1] < limits[0]).all()
+
+
+def test_a_steady_log_of_few_failures_is_not_taken_to_be_nearly_over():
+    random = np.random.default_rng(0)
+    logs = [jr.FailureTimes(np.sort(random.random(random.poisson(20))), 1) for _ in range(200)]
+    assert 0.75 < np.median(jr.forecast(logs).intensity().quantile(0.5)) / 20 < 1.1
+
+
+def test_a_late_start_counts_toward_a_far_horizon():
+    outlook = jr.forecast(jr.FailureTimes(np.linspace(1001, 1010, 30), start=1000))
+    with pytest.warns(UserWarning, match="length of the log"):
+        outlook.failures(40)
+    assert outlook.to_frame().horizon[0] == 2 and outlook.track_record().times.min() > 1000
+
+
 def test_it_is_nearly_as_sharp_as_the_true_curve():
     whole = jr.simulate("goel-okumoto", {"faults": 130, "rate": 1.5}, end=1.25, size=250, seed=0)
     logs = [jr.FailureTimes(log.times[log.times <= 1], 1) for log in whole]

@@ -78,7 +78,7 @@ def test_counts_have_stray_dates_and_days_to_come_too():
     ahead = table("Date,Failures", [(stamp(TODAY + k)[:10], 2 * (k <= 0)) for k in range(-100, 90)])
     assert shutting(report(ahead, target=0.5))["future-days"][-1] == 191
     gaps = table("gap", [[10]] * 30 + [[9000]])
-    assert shutting(report(gaps, {"layout": "gaps"}, target=0.01)) == {"stray-dates": [32]}
+    assert shutting(report(gaps, {"layout": "gaps"}, target=0.03)) == {"stray-dates": [32]}
     made = jr.FailureTimes(np.arange(1.0, 100), end=200)
     made.start_date = datetime.datetime.now() - datetime.timedelta(days=100)
     assert "future-days" in shutting(jr.assess(made, target=0.3, models=["poisson"]))
