@@ -26,6 +26,20 @@ def plural(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def percent(chance: float, level: float) -> str:
+    """Rounded down, so that a chance that falls short of a ``level`` never seems to reach it."""
+    if chance < 0.01:
+        return "less than 1%"
+    if chance > 0.99 >= level:
+        return "more than 99%"
+    whole = min(math.floor(100 * chance), 99)
+    return f"{100 * level:g}%" if whole < 100 * level <= 100 * chance else f"{whole}%"
+
+
+def span(low: float, high: float) -> str:
+    return f"{number(low)} to " * bool(low != high) + number(high)
+
+
 def printable(text: str) -> str:
     """Escape control characters, so that users' text cannot steer a terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
@@ -70,9 +84,10 @@ class Table:
             )
 
         body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in self.rows)
+        caption = f"<caption>{html.escape(self.title)}</caption>" * bool(self.title)
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         return (
-            f"<table><caption>{html.escape(self.title)}</caption>"
+            f"<table>{caption}"
             f"<thead><tr>{row('th', self.header)}</tr></thead><tbody>{body}</tbody></table>{notes}"
         )
 

@@ -15,8 +15,14 @@ _MOVED = {
     "models._phase_type": ["catalogue._phase_type"],
     **{
         f"predictors._{name}": [f"forecasting._{name}", "forecasting._forecasters"]
-        for name in ("closing", "drift", "mixture", "windows")
+        for name in ("closing", "mixture", "windows")
     },
+    "predictors._drift": [
+        "forecasting._old_names",
+        "forecasting._drift",
+        "forecasting._forecasters",
+    ],
+    "forecasting._queue": ["forecasting._old_names"],
     "models._model": ["results._old_names"],
     "evaluation._ensemble": ["predictors._ensemble", "predictors._resolve"],
     "evaluation._predictors": ["predictors._resolve"],

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import io
 import itertools
 import sys
 from argparse import Namespace
@@ -45,7 +46,8 @@ def report(arguments: Namespace) -> int:
     if arguments.html:
         check_output(arguments.html, arguments.data, *(arguments.model or []))
     asked = ("horizon", "mission", "target", "level", "release_date", "max_open")
-    questions = {name: getattr(arguments, name) for name in asked}
+    wished = ("by", "align", "since", "pace", "new_bugs")
+    questions = {name: getattr(arguments, name) for name in (*asked, *wished)}
     chosen = arguments.model and [inputs.model(name) for name in arguments.model]
     data = inputs.history(arguments)
     result = assess(data, models=chosen, vouch=arguments.vouch or (), **questions)
@@ -54,16 +56,25 @@ def report(arguments: Namespace) -> int:
     found = findings_of(result)
     if arguments.json:
         print(to_json(printing.values(found)))
+    elif arguments.markdown:
+        _print_utf8(result.to_markdown())
     else:
         for piece in printing.pieces(found, arguments.brief, arguments.gate):
             print(piece, flush=True)
     if not (arguments.gate and result.gate):
         return 0
-    if arguments.json:  # not in the way of the JSON
+    if arguments.json or arguments.markdown:  # not in the way of the document
         print(printing.gate_line(found), file=sys.stderr)
     else:
         print(printing.gate_line(found) if arguments.brief else f"\n{printing.gate_line(found)}")
     return 0 if result.gate.passed else 3
+
+
+def _print_utf8(text: str) -> None:
+    """A CI summary is UTF-8, whatever the terminal's encoding."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(text, end="")
 
 
 def fit(arguments: Namespace) -> int:
@@ -120,7 +131,9 @@ def batch(arguments: Namespace) -> int:
     results: Iterable[Iterable[Piece]]
     with connected(arguments.cluster) if arguments.cluster else contextlib.nullcontext() as client:
         if client and Path(arguments.data).is_dir():  # each worker reads its own files
-            results = mapped(client, _fit_whole_file, [(file, *job) for file in files])
+            first = [_fit_whole_file(files[0], *job)] if arguments.forecast else []
+            rest = [(file, *job) for file in files[len(first) :]]
+            results = itertools.chain(first, mapped(client, _fit_whole_file, rest))
         else:
             results = (_fit_file(file, *job, client) for file in files)
         write(checked(piece for result in results for piece in result))
@@ -150,6 +163,10 @@ def _fit_columns(estimator: ModelPredictor, series: Batch, cluster: object) -> P
 def _forecast_columns(series: Batch, cluster: object, arguments: Namespace) -> Piece:
     core = answers_of(forecast(series, cluster=cluster))
     horizon = core.horizon(arguments.horizon)
+    if (
+        arguments.horizon is None and horizon.any()
+    ):  # the first part of a table sets it for the rest
+        arguments.horizon = float(horizon.max())
     mission = None if arguments.mission is None else core.one_each("mission", arguments.mission)
     if warning := core.too_far("horizon", horizon):
         print(wrap(f"jaxrel: {warning}"), file=sys.stderr)

@@ -17,6 +17,7 @@ _EXAMPLES = """\
 examples:
   jaxrel read bugs.csv
   jaxrel report bugs.csv --where "Issue Type=Bug" --html report.html
+  jaxrel report bugs.csv --by Component --since 2026-05-17 --markdown
   jaxrel report sys1 --target 0.0005 --gate
   jaxrel fit ntds --model jelinski-moranda
   jaxrel fit failures.csv --model mine.py:my_model --json
@@ -69,8 +70,9 @@ def parser() -> argparse.ArgumentParser:
         help="take the data as they stand, despite the doubt that a message names (repeatable)",
     )
     add("--model", action="append", metavar="NAME", help="try only this model (repeatable)")
-    add("--brief", action="store_true", help="print only the verdict and any warnings")
+    add("--brief", action="store_true", help="print only the verdict, warnings and what was asked")
     add("--html", metavar="FILE", help="also write a self-contained page")
+    _weekly(report)
 
     fit = command("fit", "fit one model, with intervals")
     fit.add_argument("data", metavar="DATA", help=_DATA)
@@ -95,14 +97,33 @@ def parser() -> argparse.ArgumentParser:
     for each in (report, fit, batch):
         each.add_argument("--level", type=float, default=0.95, help="the confidence (default 0.95)")
 
-    for each in (report, fit, command("models", "list the models and predictors")):
-        each.add_argument("--json", action="store_true", help="print strict JSON")
+    forms = report.add_mutually_exclusive_group()
+    for takes_json in (forms, fit, command("models", "list the models and predictors")):
+        takes_json.add_argument("--json", action="store_true", help="print strict JSON")
+    forms.add_argument(
+        "--markdown", action="store_true", help="print Markdown, for a pull request or a chat"
+    )
     read = command("read", "show how a file is understood")
     read.add_argument("data", metavar="FILE", help="a file, or - for standard input")
     read.add_argument("--out", metavar="FILE", help="write the plain form: .csv, .parquet or .json")
     for each in (report, fit, batch, read, _demonstrate(command), _unseen(command)):
         _reading(each)
     return top
+
+
+def _weekly(report: argparse.ArgumentParser) -> None:
+    add = report.add_argument_group("for a weekly report").add_argument
+    add("--by", action="append", metavar="COLUMN", help="add a table of its groups (repeatable)")
+    add(
+        "--align",
+        nargs="?",
+        const=True,
+        metavar="NAME=DATE,...",
+        help="compare these groups of --by at the same age; without a date, from the tenth bug",
+    )
+    add("--since", type=_time, metavar="DATE", help="say what has changed after this day")
+    add("--pace", type=float, metavar="X", help="a scenario: bugs are closed X times as fast")
+    add("--new-bugs", type=float, metavar="X", help="a scenario: X times as many new bugs come")
 
 
 def _demonstrate(command: Callable[[str, str], argparse.ArgumentParser]) -> argparse.ArgumentParser:

@@ -13,7 +13,7 @@ from jaxrel.data._durations import calendar_unit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FIT, DATA, GUIDE = "#1f6fb2", "#222222", "#999999"
+FIT, DATA, GUIDE, LIMIT, MISS = "#1f6fb2", "#222222", "#999999", "#c77700", "#b3261e"
 _MOST_POINTS = 2000  # more could not be told apart, and would only slow the page down
 
 
@@ -53,10 +53,11 @@ def thinned(size: int) -> np.ndarray:
     return np.unique(np.linspace(0, size - 1, min(size, _MOST_POINTS)).round().astype(int))
 
 
-def draw_failures(ax: Axes, data: Drawn) -> None:
-    shown = thinned(len(data.times))
-    times = np.concatenate([[0], data.times[shown], [data.end]])
-    seen = np.concatenate([[0], data.cumulative[shown], [data.failures]])
+def draw_failures(ax: Axes, data: Drawn, since: float = 0.0) -> None:
+    first, running = int(np.searchsorted(data.times, since)), data.cumulative
+    shown = first + thinned(len(data.times) - first)
+    times = np.concatenate([[since], data.times[shown], [data.end]])
+    seen = np.concatenate([[running[first - 1] if first else 0], running[shown], [data.failures]])
     ax.step(clock(data, times), seen, where="post", color=DATA, lw=1, label="seen")
 
 

@@ -26,6 +26,18 @@ class Bugs(NamedTuple):
         known = opened <= end * (1 + 1e-12)
         return Bugs(opened[known], np.where(closed <= end, closed, np.inf)[known], self.only_closed)
 
+    def opened_by(self, times: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.sort(self.opened), times, "right")
+
+    def closed_by(self, times: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.sort(self.closed), times, "right")
+
+    def closed_after(self, time: float) -> int:
+        return int((np.isfinite(self.closed) & (self.closed > time)).sum())
+
+    def open_at(self, times: np.ndarray) -> np.ndarray:
+        return self.opened_by(times) - self.closed_by(times)
+
     def closings(self, size: int, origin: float) -> np.ndarray:
         """When each of the first failures after ``origin`` was closed, counted from there."""
         order = np.argsort(self.opened, kind="stable")

@@ -59,6 +59,10 @@ class History(Upgraded):
     one_release: bool = False
     warnings: tuple[str, ...] = ()
 
+    def __getstate__(self) -> State:
+        """A pickle must not carry the whole export that the history was read from."""
+        return {name: value for name, value in vars(self).items() if name != "_ledger"}
+
     def __len__(self) -> int:
         return len(self.times)
 
@@ -349,9 +353,24 @@ def up_to_now(history: History) -> History:
     return continued if (end, size) == (history.end, len(history)) else history
 
 
+def day_of(data: History, time: float) -> datetime.date | None:
+    """The day that a time falls in or ends. None without a calendar, or beyond the year 9999."""
+    if data.start_date is None:
+        return None
+    try:
+        return (data.start_date + calendar_unit(data.unit) * max(float(time) - 1e-6, 0.0)).date()
+    except OverflowError:
+        return None
+
+
 def describe(history: History) -> str:
     spread = "" if history.counts is None else f" in {plural(len(history), 'interval')}"
-    return f"{plural(history.failures, 'failure')}{spread} up to time {number(history.end, 6)}"
+    try:
+        day = day_of(history, history.end)
+    except DataError:  # its unit is not one of a calendar's
+        day = None
+    end = day or f"time {number(history.end, 6)}"
+    return f"{plural(history.failures, 'failure')}{spread} up to {end}"
 
 
 def as_history(data: object, late: bool = False) -> History:

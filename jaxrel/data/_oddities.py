@@ -23,8 +23,11 @@ def wild_gap(history: History) -> str | None:
     if not (found := _wild_stretch(history)):
         return None
     low, high, _ = found
+    span = f"time {number(low, 6)} to {number(high, 6)}"
+    if history.start_date:
+        span = f"{words.when(history, low)} to {words.when(history, high)}"
     return (
-        f"One stretch, from time {number(low, 6)} to {number(high, 6)}, is "
+        f"One stretch, from {span}, is "
         f"{(high - low) / (history.end - history.start):.0%} of the whole test, and far longer than "
         "any other. If a time is mistyped there, every answer is wrong."
     )

@@ -3,18 +3,23 @@
 import datetime
 
 from jaxrel._text import number
-from jaxrel.data._durations import calendar_unit
 from jaxrel.data._histories import History
+from jaxrel.data._histories import day_of as day_of
+
+DAY = datetime.timedelta(days=1)
 
 
-def day_of(data: History, time: float) -> datetime.date | None:
-    """The day that a time falls in or ends. None without a calendar, or beyond the year 9999."""
-    if data.start_date is None:
-        return None
-    try:
-        return (data.start_date + calendar_unit(data.unit) * max(float(time) - 1e-6, 0.0)).date()
-    except OverflowError:
-        return None
+def ending(moment: datetime.datetime) -> str:
+    """An end at midnight is given as the day that it closes, as the user would have typed it."""
+    if moment.time() == datetime.time():
+        return f"{moment - DAY:%Y-%m-%d}"
+    return f"{moment:%Y-%m-%d %H:%M}"
+
+
+def iso_day(data: History, wait: float | None) -> str | None:
+    """The day on which a wait from the end of the data is over, if it has one."""
+    day = None if wait is None or wait == float("inf") else day_of(data, data.end + wait)
+    return day.isoformat() if day else None
 
 
 def rate_name(data: History) -> str:

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 _MOST_PREDICTIONS = 100
 _FEWEST_KNOWN = 5
+NO_GROWTH = "There is no growth yet, so the faults left cannot be estimated."
+DISAGREE = "Models that forecast equally well disagree on the faults left"
 _GOOD = 2.0  # a model within this of the best total log score has forecast about as well
 # An estimate of more faults left than this many times those found is an artefact of a flat likelihood.
 _CREDIBLE = 100
@@ -120,7 +122,7 @@ class Comparison(Tabular):
             return [f"Nothing fits. {next(iter(self.fits.values())).message}"]
         warnings, top = [], self._rows[0]
         if not is_falling(self.trend) and self.trend.burst is None:
-            warnings.append("There is no growth yet, so the faults left cannot be estimated.")
+            warnings.append(NO_GROWTH)
         if top["predictions"] < 10:
             ranked = "AIC" if not top["predictions"] else f"only {top['predictions']} forecasts"
             warnings.append(f"The log is short: the ranking rests on {ranked}.")
@@ -136,9 +138,7 @@ class Comparison(Tabular):
         disagree = left and min(left) < self._credible and max(left) > 2 * min(left) + 2
         if disagree and is_falling(self.trend):
             most = "no limit" if max(left) > self._credible else f"{max(left):,.0f}"
-            warnings.append(
-                f"Models that forecast equally well disagree on the faults left: from {min(left):,.0f} to {most}."
-            )
+            warnings.append(f"{DISAGREE}: from {min(left):,.0f} to {most}.")
         return warnings
 
     def _table(self) -> Table:

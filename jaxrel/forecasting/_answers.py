@@ -95,10 +95,18 @@ class Answers(NamedTuple):
         return columns | {"message": np.where(undated, reason, problem)}
 
     def horizon(self, given: object) -> Floats:
-        """One for each series: by default a quarter of its log, to one significant digit."""
-        if given is None:
-            return np.array([float(f"{end / 4:.1g}") for end in self.batch.end - self.batch.start])
-        return self.one_each("horizon", given)
+        """One for each series. By default it is a quarter of the median log, to one significant digit.
+
+        Series share it, so that their answers compare, unless they are in different units.
+        """
+        if given is not None:
+            return self.one_each("horizon", given)
+        batch, found = self.batch, np.zeros(len(self.batch))
+        units = np.zeros(len(batch)) if batch.units is None else batch.units.astype(str)
+        for unit in np.unique(units):
+            lengths = (batch.end - batch.start)[(units == unit) & (batch.end > 0)]
+            found[units == unit] = float(f"{np.median(lengths) / 4:.1g}") if len(lengths) else 0.0
+        return found
 
     def one_each(self, what: str, given: object) -> Floats:
         ahead = waits(what, given, self.batch)

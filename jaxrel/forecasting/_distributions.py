@@ -119,6 +119,8 @@ class Wait(Distribution):
     times.
     """
 
+    _seasons = np.zeros(0, object)
+
     def __init__(
         self,
         title: str,
@@ -131,7 +133,8 @@ class Wait(Distribution):
     ) -> None:
         super().__init__(title, cases, single)
         self._times, self._batch = times[:, None, None], batch
-        self._seasons = np.full(len(times), None) if seasons is None else seasons
+        if seasons is not None:
+            self._seasons = seasons
         self._chances = np.maximum.accumulate(chances, axis=-1)[:, :, None]
 
     def cdf(self, value: object) -> Values:

@@ -20,6 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._errors import DataError
+from jaxrel._legacy import _states
 from jaxrel._typing import Array, Floats
 from jaxrel.compute._chunks import over_arrays
 from jaxrel.data._flat import FlatBatch
@@ -75,7 +76,11 @@ class Beliefs(NamedTuple):
     def of(cls, batch: FlatBatch) -> "Beliefs":
         problem = np.where(batch.end > 0, "", "No time has passed: every failure is at time 0.")
         problem = np.where(batch.invalid, batch.errors, problem)
-        found = windows(batch, seasons := batch_seasons(batch))
+        seasons = batch_seasons(batch)
+        return cls.after(windows(batch, seasons), seasons, problem)
+
+    @classmethod
+    def after(cls, found: Windows, seasons: np.ndarray, problem: np.ndarray) -> "Beliefs":
         return cls(found, seasons, _run(_believe, found, np.flatnonzero(problem == "")), problem)
 
     @classmethod
@@ -126,6 +131,10 @@ class DriftFit(RateFit):
         self._beliefs = beliefs
         self._rate = beliefs.mean_rate(np.zeros((len(beliefs.problem), 1))).average[:, 0]
         super().__init__(model, self._rate, single)
+
+    def __setstate__(self, state: _states.State) -> None:
+        """An earlier release's rate is of other priors."""
+        DriftFit.__init__(self, state["model"], state["_beliefs"], state["_single"])
 
     def next_gap(self) -> NextGap:
         """The distribution of the time to the next failure."""

@@ -6,12 +6,25 @@ its quantiles have the shape (time, probability). The track record's plot is her
 
 from __future__ import annotations
 
+import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxrel.data import _words as words
-from jaxrel.data._axes import DATA, FIT, GUIDE, axes, clock, draw_failures, finish, time_label
+from jaxrel.data._axes import (
+    DATA,
+    FIT,
+    GUIDE,
+    LIMIT,
+    MISS,
+    axes,
+    clock,
+    draw_failures,
+    finish,
+    time_label,
+)
+from jaxrel.data._durations import calendar_unit
 from jaxrel.data._histories import History, history_at
 from jaxrel.forecasting._answers import Answers
 from jaxrel.forecasting._distributions import Distribution, Rate
@@ -21,9 +34,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_WEEK, _RECENT = datetime.timedelta(weeks=1), datetime.timedelta(days=120)
+
+
+def shown_from(data: History, horizon: float) -> float:
+    """A tracker's picture leaves out the distant past, beside which the fan would be a sliver."""
+    if data.start_date is None:
+        return 0.0
+    return max(data.end - max(4 * horizon, _RECENT / calendar_unit(data.unit)), 0.0)
+
+
 def fan(answers: Answers, horizon: float, level: float, ax: Axes | None) -> Axes:
     data, ahead, ax = history_at(answers.batch, 0), np.linspace(0, horizon, 25), axes(ax)
-    draw_failures(ax, data)
+    draw_failures(ax, data, shown_from(data, horizon))
     draw_fan(ax, clock(data, data.end + ahead), answers.failures(ahead[None]), level, data.failures)
     return finish(ax, time_label(data, ax), "failures")
 
@@ -35,7 +58,11 @@ def rate_fan(
     data, ([times], law) = history_at(answers.batch, 0), answers.future_rates()
     ahead = times[: max(int(np.searchsorted(times, horizon)) + 1, 2)]
     rates = Rate("", [law.at(np.s_[:, : len(ahead)])], ahead.shape, single=True)
-    edges = np.linspace(0, data.end, 21)
+    edges = np.linspace(shown_from(data, horizon), data.end, 21)
+    if data.start_date and edges[1] - edges[0] > (week := _WEEK / calendar_unit(data.unit)) / 2:
+        # Whole weeks, so that no stretch has more weekends than another.
+        step = week * np.ceil((edges[1] - edges[0]) / week)
+        edges = np.arange(data.end, edges[0], -step)[::-1]
     rows = np.searchsorted(data.times, edges * (1 + 1e-12), side="right") * (edges > 0)
     if data.counts is not None:
         rows = np.unique(rows)
@@ -44,18 +71,21 @@ def rate_fan(
     ax.step(clock(data, edges), [seen[0], *seen], color=DATA, lw=1, label="seen")
     draw_fan(ax, clock(data, data.end + ahead), rates, level)
     if target is not None:
-        ax.axhline(target, color="#c77700", ls=":", label="target")
+        ax.axhline(target, color=LIMIT, ls=":", label="target")
     ax.set_ylim(bottom=0)
     return finish(ax, time_label(data, ax), words.rate_name(data))
 
 
-def draw_record(data: History, record: TrackRecord, ax: Axes) -> Axes:
-    times = clock(data, record.times)
+def draw_record(data: History, record: TrackRecord, ax: Axes, what: str) -> Axes:
+    """``what`` was forecast: it comes before the horizon, in the axis' label."""
+    times, came = clock(data, record.times), record.outcomes
     label = f"{100 * record.level:g}% interval"
     ax.vlines(times, record.low, record.high, color=GUIDE, lw=3, alpha=0.6, label=label)
-    ax.plot(times, record.outcomes, "o", color=FIT, ms=4, label="came")
-    within = words.amount(data, record.horizon)
-    return finish(ax, time_label(data, ax), f"failures in the next {within}")
+    missed = (came < record.low) | (came > record.high)
+    ax.plot(times[~missed], came[~missed], "o", color=FIT, ms=4, label="held")
+    if missed.any():
+        ax.plot(times[missed], came[missed], "X", color=MISS, ms=7, label="missed")
+    return finish(ax, time_label(data, ax), f"{what} {words.amount(data, record.horizon)}")
 
 
 def draw_fan(ax: Axes, times: np.ndarray, law: Distribution, level: float, base: float = 0) -> None:

@@ -166,7 +166,7 @@ class Outlook(Tabular):
         return self.time_to_intensity(target).cdf(by)  # type: ignore[arg-type]
 
     def open_bugs(
-        self, horizon: object, *, pace: float = 1.0, new_bugs: float = 1.0
+        self, horizon: object, *, pace: float = 1.0, new_bugs: float = True
     ) -> Distribution:
         """The number of bugs that are open after ``horizon``, or on that date.
 
@@ -216,7 +216,8 @@ class Outlook(Tabular):
     ) -> pandas.DataFrame:
         """One row a series, with each answer's estimate and limits.
 
-        The horizon is by default about a quarter of each log.
+        All rows have one horizon, by default about a quarter of the median log. The column
+        ``failures`` has those seen, and ``failures_in_horizon`` those to come.
         """
         import pandas
 
@@ -229,13 +230,14 @@ class Outlook(Tabular):
 
     def _table(self) -> Table:
         shown = self._core if self._core.single else self._part(np.s_[:_SHOWN])
-        horizon = shown.horizon(None)
+        horizon = self._core.horizon(None)[:_SHOWN]
         answers = shown.answers(horizon, None, None, 0.95)
         if not shown.single:
             labels = range(len(self)) if shown.batch.labels is None else shown.batch.labels
-            columns = horizon, *answers["failures_in_horizon"], answers["intensity"].estimate
+            coming, rate = answers["failures_in_horizon"], answers["intensity"].estimate
+            columns = shown.batch.failures, horizon, *coming, rate
             rows = [[str(label), *row] for label, *row in zip(labels, *columns, strict=False)]
-            header = ["series", "horizon", "failures", "95% low", "95% high", "intensity"]
+            header = ["series", "seen", "horizon", "to come", "95% low", "95% high", "intensity"]
             more = [f"... and {len(self) - _SHOWN:,} more; see to_frame()."] * (len(self) > _SHOWN)
             return Table(f"Outlook for {len(self):,} series", header, rows, more)
         if self.message:

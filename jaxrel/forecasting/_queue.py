@@ -4,7 +4,7 @@ This is an infinite-server queue with Poisson arrivals. The uncertainty in the c
 the arrivals is covered by `_scenarios`. Within a scenario the count is a sum of binomials and a
 Poisson, which is approximated by a binomial of the same mean and variance.
 
-A `Queue` is of one series. Waits are in days on the calendar, while new bugs and closings each keep
+A `BugQueue` is of one series. Waits are in days on the calendar, while new bugs and closings each keep
 their own working time. `OpenBugs` averages over the scenarios, from moments as (series, case, 2,
 scenario).
 """
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel._pickles import old_names
 from jaxrel._typing import Floats
 from jaxrel.data._flat import FlatBatch
 from jaxrel.data._histories import history_at
@@ -37,7 +38,7 @@ AGE_GROUPS = np.append(0.0, np.geomspace(0.25, AGES[-2], 60))
 _SLICES = np.unique([*AGES[:-1], *MIDDLES, *np.geomspace(1e3, 1e5, 7), np.inf])
 
 
-class Queue(NamedTuple):
+class BugQueue(NamedTuple):
     pace: Paces
     scenarios: Scenarios
     ages: Floats  # of groups of the bugs that are open now
@@ -64,7 +65,7 @@ class Queue(NamedTuple):
         )  # fmt: skip
 
 
-def queues(batch: FlatBatch, forecast: Forecast, settings: Settings) -> list[Queue]:
+def queues(batch: FlatBatch, forecast: Forecast, settings: Settings) -> list[BugQueue]:
     """One for each series, all of which have closing dates."""
     logs = [history_at(batch, row) for row in range(len(batch))]
     every = [(log, log.bugs, swept(log.bugs)) for log in logs if log.bugs]
@@ -73,7 +74,7 @@ def queues(batch: FlatBatch, forecast: Forecast, settings: Settings) -> list[Que
     times, quantiles = _arrival_quantiles(forecast)
     nearness = np.maximum(1 - np.abs(np.clip(normal_scores()[:, :1], -3, 3) - _SCORES), 0)
 
-    def queue(row: int) -> Queue:
+    def queue(row: int) -> BugQueue:
         pace, bugs = Paces(*(field[row] for field in fitted)), timed[row]
         ages = -bugs.opened[np.isinf(bugs.closed)]
         slots = np.searchsorted(AGE_GROUPS, ages)
@@ -81,7 +82,7 @@ def queues(batch: FlatBatch, forecast: Forecast, settings: Settings) -> list[Que
         logs = nearness @ np.log(quantiles[row].T + 1e-300)
         arrivals = np.maximum.accumulate(np.exp(logs), axis=1)
         # The last rate goes on for ever.
-        return Queue(
+        return BugQueue(
             pace, scenarios(pace, settings), np.bincount(group, ages) / sizes, sizes.astype(float),
             np.r_[0, times[row], 1e6 * times[row, -1]],
             np.c_[np.zeros(len(arrivals)), arrivals, 1e6 * arrivals[:, -1]],
@@ -101,7 +102,7 @@ def _arrival_quantiles(forecast: Forecast) -> tuple[Floats, Floats]:
 
 
 class OpenBugs(Distribution):
-    """``moments`` are (series, case, 2, scenario), as `Queue.moments` gives them."""
+    """``moments`` are (series, case, 2, scenario), as `BugQueue.moments` gives them."""
 
     def __init__(self, moments: Floats, cases: tuple[int, ...], single: bool) -> None:
         super().__init__("the open bugs", cases, single)
@@ -130,3 +131,6 @@ class OpenBugs(Distribution):
         high = np.ceil(centre[1] + margin[1])
         found = least(lambda counts, _: self._cdf(counts) >= chances, low, high, 1e-6, whole=True)
         return found + 0.0  # turns −0 into 0
+
+
+globals()["__getattr__"] = old_names(__name__)

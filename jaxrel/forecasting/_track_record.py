@@ -31,7 +31,7 @@ class TrackRecord(Tabular):
         times: Where the log was cut.
         low: The intervals' lower limits.
         high: Their upper limits.
-        outcomes: The failures that came.
+        outcomes: The failures that came, or for a backlog the bugs that were open.
     """
 
     horizon: float
@@ -63,25 +63,34 @@ class TrackRecord(Tabular):
 def track_record(
     forecaster: Forecaster, data: History, horizon: float, level: float
 ) -> TrackRecord:
-    """A horizon above a third of the log leaves too little to test on, and is cut to that."""
+    """Of the failures to come."""
+    horizon, cuts, stops = past_cuts(data, horizon)
+    low, high = np.zeros((2, len(cuts)))
+    if len(cuts):
+        law = expected(forecaster.forecast(flat_of(data).until(cuts)), (stops - cuts)[:, None])
+        low, high = law.count_quantile(np.array([1 - level, 1 + level]) / 2).T
+    return TrackRecord(horizon, level, cuts, low, high, seen_by(data, stops) - seen_by(data, cuts))
+
+
+def past_cuts(data: History, horizon: float) -> tuple[float, Floats, Floats]:
+    """The horizon, the times to forecast from, and those to forecast for.
+
+    A horizon above a third of the log leaves too little to test on, and is cut to that.
+    """
     horizon = min(horizon, (data.end - data.start) / 3)
-    times, running = np.append(0.0, data.times), np.append(0.0, data.cumulative)
-
-    def rows_by(t: Floats) -> np.ndarray:
-        return np.searchsorted(data.times, t * (1 + 1e-12), side="right")
-
     cuts = np.linspace((3 * data.start + data.end) / 4, data.end - horizon, _CUTS)
     stops = cuts + horizon
     if data.counts is not None:  # counts are known only for whole intervals
-        rows = np.unique(rows_by(cuts))
+        times, rows = np.append(0.0, data.times), np.unique(rows_by(data, cuts))
         rows = rows[rows < len(data)]
-        cuts, stops = times[rows], times[np.maximum(rows_by(times[rows] + horizon), rows + 1)]
-    kept = running[rows_by(cuts)] >= _FEWEST
-    cuts, stops = cuts[kept], stops[kept]
-    low, high = np.zeros((2, len(cuts)))
-    if len(cuts):
-        ahead = (stops - cuts)[:, None]
-        law = expected(forecaster.forecast(flat_of(data).until(cuts)), ahead)
-        low, high = law.count_quantile(np.array([1 - level, 1 + level]) / 2).T
-    came = running[rows_by(stops)] - running[rows_by(cuts)]
-    return TrackRecord(horizon, level, cuts, low, high, came)
+        cuts, stops = times[rows], times[np.maximum(rows_by(data, times[rows] + horizon), rows + 1)]
+    kept = seen_by(data, cuts) >= _FEWEST
+    return horizon, cuts[kept], stops[kept]
+
+
+def rows_by(data: History, times: Floats) -> np.ndarray:
+    return np.searchsorted(data.times, times * (1 + 1e-12), side="right")
+
+
+def seen_by(data: History, times: Floats) -> Floats:
+    return np.append(0.0, data.cumulative)[rows_by(data, times)]

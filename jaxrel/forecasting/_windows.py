@@ -76,16 +76,17 @@ def windows(batch: FlatBatch, seasons: np.ndarray) -> Windows:
     length = np.where(batch.end > 0, edges[:, -1] - edges[:, 0], np.nan)
     with np.errstate(all="ignore"):
         edges = (edges - edges[:, :1]) / length[:, None]
-    return Windows(edges, np.diff(seen), length, _traits(batch, edges, seen, length))
+    counts = np.diff(seen)
+    return Windows(edges, counts, length, traits_of(batch, edges, counts, length))
 
 
 @np.errstate(all="ignore")
-def _traits(batch: FlatBatch, edges: Floats, seen: Floats, length: Floats) -> Floats:
+def traits_of(batch: FlatBatch, edges: Floats, counts: Floats, length: Floats) -> Floats:
     """What the priors depend on. Each is bounded, so that no log is far from those learned from."""
     units = [None] if batch.units is None else batch.units
     seconds = np.array([SECONDS.get(unit or "", SECONDS["days"]) for unit in units])
     age = np.tanh(np.log(length * seconds / (365 * SECONDS["days"])) / 2)
-    counts, widths = np.diff(seen), np.diff(edges)
+    widths = np.diff(edges)
     first_third, last_third = (
         (counts * np.nan_to_num(np.clip(inside / widths, 0, 1))).sum(axis=1) + 3
         for inside in (1 / 3 - edges[:, :-1], edges[:, 1:] - 2 / 3)
@@ -95,7 +96,7 @@ def _traits(batch: FlatBatch, edges: Floats, seen: Floats, length: Floats) -> Fl
         "dated": batch.dated,
         "one release": batch.dated & batch.of_one_release,
         "age": batch.dated * age,
-        "size": np.tanh(np.log((seen[:, -1] + 1) / 100) / 2),
+        "size": np.tanh(np.log((counts.sum(axis=1) + 1) / 100) / 2),
         "short": (batch.kind == Kind.COUNTS) / (1 + (batch.size / WINDOWS) ** 4),
         "old": batch.dated * np.maximum(age, 0),
         "rise": batch.dated * np.tanh(np.log(last_third / middle_third)),

@@ -32,19 +32,19 @@ def without_repeats(table: RawTable, export: Export) -> RawTable:
 
 def bugs_of(
     table: RawTable, options: ReadOptions, export: Export, known: np.ndarray, start: np.datetime64
-) -> Bugs | None:
-    """For the rows that were ``known`` by the end, in days from the start."""
+) -> tuple[Bugs | None, np.ndarray]:
+    """For the rows that were ``known`` by the end, in days from the start; and each one's position."""
     closings, at = export.closings, export.positions(table)[known]
     rows = table.rows[known]
     table.warnings += filter(None, [closings.warning])
     if not closings.places:
-        return None
+        return None, at[:0]
     unread = [closings.faults[k] for k in at if k in closings.faults]
     if unread:
         if options.closed:
             raise DataError(unread[0])
         table.warnings.append(f"The closing dates were not used. {unread[0]}")
-        return None
+        return None, at[:0]
     born, gone = ((stamps[at] - start) / DAY for stamps in (export.born, export.closed))
     has_date, states = ~np.isnan(gone), closings.states[at]
     reopened = has_date & (states == OPEN)
@@ -70,7 +70,7 @@ def bugs_of(
     kept = ~backward & ~undated
     gone = np.where(has_date & ~reopened, np.maximum(gone, born), np.inf)
     only_closed = not closings.is_open.any() and len(export.table) >= _FEWEST
-    return Bugs(born[kept], gone[kept], bool(only_closed))
+    return Bugs(born[kept], gone[kept], bool(only_closed)), at[kept]
 
 
 def _open_elsewhere(export: Export, at: np.ndarray) -> np.ndarray:

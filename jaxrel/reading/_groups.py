@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxrel._errors import DataError
 from jaxrel.reading._cells import Several, parts
-from jaxrel.reading._names import words
+from jaxrel.reading._names import names_releases, words
 from jaxrel.reading._table import RawTable, is_blank
 
 _LISTS = {"labels", "tags", "keywords", "components", "versions", "assignees"}
+Label = str | tuple[str, ...]
 
 
 def keys_of(by: str | Sequence[str]) -> list[str]:
@@ -52,6 +53,16 @@ def crossed_groups(
         for codes, found in joined.groupby(list(range(len(each)))).indices.items()
     }
     return dict(sorted(crossed.items(), key=lambda group: group[1][0]))
+
+
+def is_one_release(table: RawTable, keys: Sequence[list[int]], label: Label) -> bool:
+    parts = zip(keys, label if isinstance(label, tuple) else (label,), strict=True)
+    return any(names_releases(table.names[own[0]]) and not is_none(part) for own, part in parts)
+
+
+def is_none(label: str) -> bool:
+    """Whether this is the label of the rows that have no value."""
+    return label in ("", "nan")
 
 
 def _groups_of(table: RawTable, places: list[int], is_export: bool) -> dict[str, np.ndarray]:

@@ -103,10 +103,11 @@ def _places(table: RawTable, options: ReadOptions) -> Places:
 
 
 def _dated(table: RawTable, options: ReadOptions, places: Places) -> Reading:
-    table, history, continued = from_bugs(table, options, places)
+    ledger, table, history, continued = from_bugs(table, options, places)
     is_release = any(each.operator == "=" and names_releases(each.name) for each in table.filters)
     for each in filter(None, (history, continued)):
         _annotate(each, table)
+        vars(each)["_ledger"] = ledger
         if is_release:
             each.one_release = True
     if continued:

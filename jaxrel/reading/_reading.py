@@ -9,12 +9,12 @@ from typing import Any
 from jaxrel._errors import DataError
 from jaxrel.data._histories import Batch, History
 from jaxrel.data._oddities import untold_gap, wild_gap
-from jaxrel.reading._conditions import Where
+from jaxrel.reading._conditions import Where, conditions
 from jaxrel.reading._filters import filtered, no_rows
 from jaxrel.reading._formats import load_table
-from jaxrel.reading._groups import crossed_groups, key_columns, keys_of
+from jaxrel.reading._groups import crossed_groups, is_one_release, key_columns, keys_of
 from jaxrel.reading._layouts import Reading, group_reader, interpret, is_export
-from jaxrel.reading._names import names_releases
+from jaxrel.reading._ledger import Subject, set_subject
 from jaxrel.reading._options import ReadOptions
 from jaxrel.reading._table import Ambiguity, RawTable
 
@@ -87,6 +87,11 @@ def reading_of(source: object, options: ReadOptions) -> Reading:
         with _minding_encoding(table):
             reading = interpret(filtered(table, options), options)
     reading.history.warnings += untold_gap(reading.history)
+    is_path = isinstance(source, str | os.PathLike) and source != "-"
+    filters = tuple(map(str, conditions(options.where, table.names)))
+    set_subject(
+        reading.history, Subject(os.path.basename(str(source)) if is_path else None, filters)
+    )
     return reading
 
 
@@ -125,12 +130,10 @@ def grouped(table: RawTable, keys: Sequence[str], options: ReadOptions) -> Batch
     rest.notes, rest.left_out = [], []
     read_group = group_reader(rest, options)
     histories: dict[str | tuple[str, ...], object] = {}
-    of_versions = [k for k, own in enumerate(places) if names_releases(table.names[own[0]])]
     for label, rows in crossed_groups(table, places, bool(is_export(rest, options))).items():
-        parts = label if isinstance(label, tuple) else (label,)
         try:
             histories[label] = history = read_group(rows)
-            if history.start_date and any(parts[k] not in ("", "nan") for k in of_versions):
+            if history.start_date and is_one_release(table, places, label):
                 history.one_release = True
         except DataError as error:
             histories[label] = error

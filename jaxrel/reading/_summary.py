@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxrel._text import Table, number, printable, wrap
+from jaxrel.data import _words as words
 from jaxrel.data._histories import History, up_to_now
 from jaxrel.reading._layouts import Reading
 from jaxrel.reading._roles import CLOCKS
@@ -79,7 +80,8 @@ def _ends(history: History) -> Iterator[str]:
         ]
         yield f"{word} failures: {'; '.join(counted)}"
     unit = f" {history.unit}" if history.unit and not history.start_date else ""
-    yield f"End of testing: {when(history.end)}{unit}"
+    last = history.start_date and history.start_date + datetime.timedelta(days=history.end)
+    yield f"End of testing: {words.ending(last) if last else when(history.end)}{unit}"
     if (now := up_to_now(history).end) > history.end:
         yield f"The export's last moment, at which a report ends: {when(now)}"
 

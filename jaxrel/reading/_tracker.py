@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrel._errors import DataError
 from jaxrel._text import plural
+from jaxrel.data import _words as words
 from jaxrel.data._bugs import Bugs
 from jaxrel.data._histories import FailureCounts, FailureTimes, History
 from jaxrel.reading import _dated_doubts as dated_doubts
@@ -27,7 +28,19 @@ Stamp = np.datetime64 | None
 _MOST_INTERVALS = 100_000
 
 
+class Ledger(NamedTuple):
+    """Which rows of an export a history was made of, as positions in the whole table."""
+
+    table: RawTable  # the rows that the filters kept, repeats too
+    export: Export
+    failures: np.ndarray  # in order of time
+    backlog: np.ndarray  # in the order of the history's ``bugs``
+    has_start: bool
+    per: str | None
+
+
 class Tracked(NamedTuple):
+    ledger: Ledger
     table: RawTable  # with one row for each issue
     history: History  # up to the end that was given, or else to the last bug
     up_to_now: History | None  # up to the export's last moment, if no end was given
@@ -36,7 +49,7 @@ class Tracked(NamedTuple):
 def from_bugs(table: RawTable, options: ReadOptions, places: Places) -> Tracked:
     """Time is in days, from the midnight before the first bug unless a start is given."""
     export, place = export_of(table, options, places), places["date"]
-    table = without_repeats(table, export)
+    every, table = table, without_repeats(table, export)
     at = export.positions(table)
     stamps = export.opened[at]
     if np.isnat(stamps).any():
@@ -54,22 +67,24 @@ def from_bugs(table: RawTable, options: ReadOptions, places: Places) -> Tracked:
         table.leave_out(table.rows[outside], "outside the test period left out")
     per = options.per or ("day" if dates_only else None)
     at = at[inside][np.argsort(stamps[inside], kind="stable")]
-    origin = _origin(export, at, per) if start is None else start
-    bugs = bugs_of(table, options, export, known, origin)
+    origin = origin_of(export, at, per) if start is None else start
+    bugs, backlog = bugs_of(table, options, export, known, origin)
     if bugs and (name := export.table.names[export.closings.places[0]]) in table.names:
         places["closed"] = table.names.index(name)
     table.doubts += export.doubts
     table.doubts += dated_doubts.of_bugs(export, at, origin, start is not None, end)
     table.warnings += dated_doubts.silences(export, end)
 
+    ledger = Ledger(every, export, at, backlog, start is not None, per)
+
     def until(stop: float | None) -> History:
         days = (export.opened[at] - origin) / DAY
-        return _history(days, origin, stop, per, bugs, table.names[place])
+        return dated_history(days, origin, stop, per, bugs, table.names[place])
 
     if end is not None:
-        return Tracked(table, until((end - origin) / DAY), None)
+        return Tracked(ledger, table, until((end - origin) / DAY), None)
     now = until(_now(export, at, origin, per))
-    return Tracked(table, until(None) if len(at) else now, now if len(at) else None)
+    return Tracked(ledger, table, until(None) if len(at) else now, now if len(at) else None)
 
 
 def _test_period(
@@ -103,7 +118,7 @@ def _check_period(
     refuse_impossible(table, place, stamps, inside, start is not None, end is not None)
 
 
-def _origin(export: Export, at: np.ndarray, per: str | None) -> np.datetime64:
+def origin_of(export: Export, at: np.ndarray, per: str | None) -> np.datetime64:
     """If no bug is left, time runs from when every filter had met a row: when one could have come."""
     if len(at):
         first = export.opened[at[0]]
@@ -127,7 +142,7 @@ def _now(export: Export, at: np.ndarray, origin: np.datetime64, per: str | None)
     return float(days)
 
 
-def _history(
+def dated_history(
     days: np.ndarray, start: np.datetime64, stop: float | None, per: str | None, bugs: Bugs | None, column: str
 ) -> History:  # fmt: skip
     if stop is not None and stop <= 0:
@@ -139,7 +154,7 @@ def _history(
     ended = history.start_date + datetime.timedelta(days=history.end)
     history.source = (
         f"{plural(len(days), 'bug')} dated by column {column}{f', counted by {per}' if per else ''}; "
-        f"time is in days from {history.start_date:%Y-%m-%d %H:%M}, and testing ended {ended:%Y-%m-%d %H:%M}"
+        f"time is in days from {history.start_date:%Y-%m-%d %H:%M}, and testing ended {words.ending(ended)}"
     )
     return history
 

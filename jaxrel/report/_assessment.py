@@ -15,9 +15,12 @@ from jaxrel.evaluation._compare import Comparison
 from jaxrel.forecasting._outlook import Outlook
 from jaxrel.forecasting._track_record import TrackRecord
 from jaxrel.report import _printing as printing
+from jaxrel.report._aligned import Alignment
 from jaxrel.report._findings import Findings
 from jaxrel.report._gate import Gate, Limits, Weighed
+from jaxrel.report._markdown import markdown
 from jaxrel.report._page import fragment, page
+from jaxrel.report._weekly import Wishes
 
 
 def assess(
@@ -31,6 +34,11 @@ def assess(
     release_date: object = None,
     max_open: int | None = None,
     vouch: str | Sequence[str] = (),
+    by: str | Sequence[str] | None = None,
+    align: Alignment | None = None,
+    since: object = None,
+    pace: float | None = None,
+    new_bugs: float | None = None,
 ) -> Report:
     """Test for a trend, answer the release questions from the `Outlook`, and rank the models.
 
@@ -48,11 +56,19 @@ def assess(
             at the horizon.
         max_open: Also give the chance that at most so many are open then.
         vouch: The names of doubts to set aside, as the data are right as they stand.
+        by: A column of the export that ``data`` was read from, or several. Each of its values is
+            counted and forecast as a group.
+        align: With ``by``, the releases to compare at the same age: a mapping from their names to
+            their first days, a list of names, or True for all. One without a date starts on the
+            day of its tenth bug.
+        since: Also say what has changed after this day, or this time.
+        pace: Add a scenario in which bugs are closed this many times as fast.
+        new_bugs: Add a scenario with this many times the new bugs.
 
     Examples:
         >>> data = jr.datasets.load("ntds")
         >>> print(jr.assess(data, horizon=100, models=["goel-okumoto"]).verdict[1])
-        Expect 0 to 9 failures in the next 100 days.
+        Expect 0 to 9 failures in the next 100 days (95% interval).
     """
     check_share("level", level)
     if target is not None and check_amounts("target", target).ndim:
@@ -60,7 +76,8 @@ def assess(
     most = None if max_open is None else check_whole("max_open", max_open, 0)
     limits = Limits(target, most, release_date, level)
     vouched = [vouch] if isinstance(vouch, str) else vouch
-    return Report(Findings(as_history(data), horizon, mission, limits, models, vouched))
+    wishes = Wishes(by, align, since, pace, new_bugs)
+    return Report(Findings(as_history(data), horizon, mission, limits, models, vouched, wishes))
 
 
 class Report:
@@ -146,11 +163,18 @@ class Report:
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """One page that needs no network, also written to ``path`` if that is given."""
-        text = page(self._findings)
-        if path is not None:
-            with replacing(path) as scratch:
-                scratch.write_text(text, encoding="utf-8")
-        return text
+        return _written(page(self._findings), path)
+
+    def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
+        """For a pull request, a chat or a CI summary, also written to ``path`` if that is given."""
+        return _written(markdown(self._findings), path)
+
+
+def _written(text: str, path: str | os.PathLike[str] | None) -> str:
+    if path is not None:
+        with replacing(path) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return text
 
 
 def findings_of(report: Report) -> Findings:

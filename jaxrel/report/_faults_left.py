@@ -29,8 +29,13 @@ def may_have_upper_limit(outlook: Outlook, data: History) -> bool:
     return seen >= FEWEST and bool(outlook.failures(data.end).quantile(0.975) <= NEARLY_DONE * seen)
 
 
-def faults_left(comparison: Comparison, outlook: Outlook, level: float) -> FaultsLeft | None:
-    """From the best curve that puts a credible number on the faults. The rate must be falling."""
+def faults_left(
+    comparison: Comparison, outlook: Outlook, level: float, soon: Interval
+) -> FaultsLeft | None:
+    """From the best curve that puts a credible number on the faults. The rate must be falling.
+
+    ``soon`` are the failures that the report expects, and there are at least as many faults.
+    """
     credible = [row for row in ranking(comparison) if np.isfinite(row["remaining_faults"])]
     if not credible:
         return None
@@ -39,6 +44,8 @@ def faults_left(comparison: Comparison, outlook: Outlook, level: float) -> Fault
     coming = outlook.failures(fit.data.end)  # in as much time again
     _, fewest, most = coming.interval(level)
     trusted = may_have_upper_limit(outlook, fit.data) and high <= NEARLY_DONE * fit.data.failures
-    lower = np.floor(min(low, fewest))
-    upper = np.ceil(max(high, most)) if trusted else np.inf
-    return FaultsLeft(fit, Interval(*np.array([estimate, lower, upper]).tolist()))
+    lower = max(np.floor(min(low, fewest)), soon.low)
+    upper = np.ceil(max(high, most, soon.high)) if trusted else np.inf
+    return FaultsLeft(
+        fit, Interval(*np.array([max(estimate, soon.estimate), lower, upper]).tolist())
+    )

@@ -15,7 +15,7 @@ from jaxrel.data._bugs import ONLY_CLOSED
 from jaxrel.data._flat import kind_of
 from jaxrel.data._histories import FailureCounts, History, up_to_now
 from jaxrel.data._oddities import untold_gap
-from jaxrel.evaluation._compare import Comparison, compare
+from jaxrel.evaluation._compare import DISAGREE, NO_GROWTH, Comparison, compare
 from jaxrel.evaluation._selection import CovariateSelection, select_covariates
 from jaxrel.evaluation._trend import Trend, is_falling, trend
 from jaxrel.forecasting._answers import Answers
@@ -23,11 +23,14 @@ from jaxrel.forecasting._backlog import Backlog
 from jaxrel.forecasting._outlook import Outlook, answers_of, forecast
 from jaxrel.forecasting._track_record import TrackRecord, track_record
 from jaxrel.predictors._resolve import ModelPredictor, by_name
+from jaxrel.reading._ledger import Subject, subject_of
 from jaxrel.report import _wording as wording
-from jaxrel.report._backlog import BacklogFindings, findings
+from jaxrel.report._advice import CHANCES, Advice, oldest_open, pace_needed
+from jaxrel.report._backlog import BacklogFindings, findings, wait_for
 from jaxrel.report._faults_left import FaultsLeft, faults_left, may_have_upper_limit
 from jaxrel.report._gate import Evidence, Gate, Limits, Weighed, limits_met
-from jaxrel.report._headline import headline
+from jaxrel.report._headline import Headline, headline
+from jaxrel.report._weekly import Weekly, Wishes, weekly
 from jaxrel.report._wording import Questions
 from jaxrel.results._fit import Fit
 
@@ -36,6 +39,14 @@ _SAVED = (
     "data", "failures", "trend", "comparison", "track_record", "counter", "answers", "met", "doubts",
     "target_probability", "target_met", "backlog_met", "selection", "warnings", "verdict",
 )  # fmt: skip
+# Those that a report stored by an earlier release lacks, and what stands in for each.
+_LATER = {
+    "subject": Subject(),
+    "weekly": Weekly(),
+    "advice": None,
+    "backlog_record": None,
+    "needs_curves": True,
+}
 
 
 class Findings:
@@ -47,7 +58,7 @@ class Findings:
 
     def __init__(
         self, given: History, horizon: object, mission: object, limits: Limits, models: object,
-        vouched: Sequence[str],
+        vouched: Sequence[str], wishes: Wishes,
     ) -> None:  # fmt: skip
         self._given, self._evidence = given, Evidence(up_to_now(given), vouched)
         self.data, self.failures = self._evidence.shown, self._evidence.given.failures
@@ -56,7 +67,10 @@ class Findings:
             self._wait("release_date", limits.release)
         ahead = float(self.core.horizon(limits.release if horizon is None else horizon)[0])
         self.questions = Questions(ahead, length, limits.target, limits.level)
-        needs_backlog = limits.release is not None or limits.max_open is not None
+        needs_backlog = any(
+            each is not None
+            for each in (limits.release, limits.max_open, wishes.pace, wishes.new_bugs)
+        )
         self._bugs = Backlog(self.core) if needs_backlog or self.data.bugs else None
         release = next(when for when in (limits.release, horizon, ahead) if when is not None)
         self._limits = limits._replace(release=release)
@@ -64,17 +78,24 @@ class Findings:
         for predictor in (self._predictors or {}).values():
             if isinstance(predictor, ModelPredictor):
                 predictor.model.require(kind_of(self.data))
+        self.subject, self.weekly = subject_of(given), Weekly()
+        if any(wish is not None for wish in wishes):
+            self.weekly = weekly(
+                wishes, self._evidence, self.core, self._bugs, self.backlog, ahead, self._limits
+            )
 
     def state(self) -> dict[str, object]:
-        """Every finding, in public classes and plain values."""
+        """Every finding."""
         found = {name: getattr(self, name) for name in _SAVED}
         backlog = self.backlog and tuple(self.backlog)
+        found |= {name: getattr(self, name) for name in _LATER}
         return found | {"questions": tuple(self.questions), "backlog": backlog}
 
     @classmethod
     def restored(cls, state: Mapping[str, object]) -> Self:
         found = object.__new__(cls)
         vars(found).update({name: state[name] for name in _SAVED})
+        vars(found).update({name: state.get(name, absent) for name, absent in _LATER.items()})
         for name, kind in (("questions", Questions), ("backlog", BacklogFindings)):
             fields = state[name]
             vars(found)[name] = kind(*fields) if isinstance(fields, tuple) else None
@@ -93,6 +114,10 @@ class Findings:
         return trend(self._ranked)
 
     @cached_property
+    def headline(self) -> Headline:
+        return headline(self.data, self.trend, self.forecasts["intensity"].estimate)
+
+    @cached_property
     def comparison(self) -> Comparison:
         # Not Littlewood-Verrall's models, which are exact for the next failure alone.
         standard = [name for name in suited_to(self._ranked) if name in STANDARD]
@@ -102,6 +127,12 @@ class Findings:
     def track_record(self) -> TrackRecord | None:
         horizon, _, _, level = self.questions
         return track_record(self.core.forecaster, self.data, horizon, level)
+
+    @cached_property
+    def backlog_record(self) -> TrackRecord | None:
+        if not (self._bugs and self.backlog):
+            return None
+        return self._bugs.track_record(self.backlog.horizon, self.questions.level)
 
     @cached_property
     def counter(self) -> Fit | None:
@@ -133,6 +164,31 @@ class Findings:
     def target_probability(self) -> float | None:
         target = self.questions.target
         return None if target is None else float(self.outlook.intensity().cdf(target))
+
+    @cached_property
+    def intensity_limit(self) -> float | None:
+        """The one-sided upper limit that is held against a target."""
+        _, _, target, level = self.questions
+        return None if target is None else float(self.outlook.intensity().quantile(level))
+
+    @property
+    def target_has_date(self) -> bool:
+        """Whether the target is still to be reached, and a forecast of when can be trusted."""
+        target, limit = self.questions.target, self.intensity_limit
+        return target is not None and (limit or 0) > target and self.headline.is_falling
+
+    @cached_property
+    def advice(self) -> Advice | None:
+        if not self.gate:
+            return None
+        (target, most, _, level), waits, pace = self._limits, {}, None
+        if self._bugs and self.backlog and most is not None:
+            release = self.backlog.horizon
+            waits["backlog"] = [wait_for(self._bugs, most, chance, release) for chance in CHANCES]
+            pace = None if "backlog" in self.met else pace_needed(self._bugs, most, release, level)
+        if target is not None and self.target_has_date:
+            waits["target"] = self.outlook.time_to_intensity(target).quantile(CHANCES).tolist()
+        return Advice(waits, pace, [] if self.gate.passed else oldest_open(self._evidence.given))
 
     @cached_property
     def target_met(self) -> bool | None:
@@ -172,7 +228,13 @@ class Findings:
             found["target"] = wording.target_in_doubt(data, questions)
         elif questions.target is not None:
             found["target"] = wording.target(
-                data, questions, self.forecasts, self.target_met, self.trend
+                data,
+                questions,
+                self.forecasts,
+                self.target_met,
+                self.trend,
+                self.headline.is_falling,
+                self.intensity_limit or 0.0,
             )
         if self.backlog:
             is_in_doubt = "backlog" in self.met and not self.backlog_met
@@ -191,8 +253,7 @@ class Findings:
     def verdict_without_curves(self) -> list[str]:
         """The first sentences of the verdict."""
         expected = wording.failures(self.data, self.questions, self.forecasts)
-        first = headline(self.data, self.trend, self.forecasts["intensity"].estimate)
-        return [first, expected, *self.on_limits.values()]
+        return [self.headline.sentence, expected, *self.on_limits.values()]
 
     @cached_property
     def verdict(self) -> list[str]:
@@ -209,9 +270,13 @@ class Findings:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return self._warnings(
-            self.comparison.warnings if self.data.failures else [], self._selected[1]
-        )
+        # Each model's own total would stand beside the verdict's limits as if it were another.
+        of_ranking = [
+            f"{DISAGREE}." if warning.startswith(DISAGREE) else warning
+            for warning in (self.comparison.warnings if self.data.failures else [])
+            if not (warning == NO_GROWTH and self.headline.is_falling)
+        ]
+        return self._warnings(of_ranking, self._selected[1])
 
     def _warnings(self, of_ranking: list[str], of_covariates: str | None) -> list[str]:
         horizon, mission, _, _ = self.questions
@@ -243,7 +308,8 @@ class Findings:
     def _left(self) -> FaultsLeft | None:
         if not is_falling(self.trend):
             return None
-        return faults_left(self.comparison, self.outlook, self.questions.level)
+        soon = self.forecasts["failures_in_horizon"]
+        return faults_left(self.comparison, self.outlook, self.questions.level, soon)
 
     @cached_property
     def _selected(self) -> tuple[CovariateSelection | None, str | None]:

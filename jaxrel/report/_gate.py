@@ -62,6 +62,7 @@ class Evidence:
         self._standing = [doubt for doubt in self.doubts if doubt.name not in vouched]
         self._imports = [doubt for doubt in self._standing if doubt.name == "bulk-import"]
         self.shown = self._allowing_for(self._imports) or given
+        self.left_out = [k for d in self._imports if d.correction for k in d.correction.left_out]
 
     def weighed(self, limits: Limits, met: set[str]) -> list[Weighed]:
         """``met`` are the limits that the history meets as it is shown."""

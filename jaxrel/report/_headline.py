@@ -4,6 +4,8 @@ A test over the whole log lags behind a turn, so the latest half and quarter are
 a fall is claimed for the present only if the outlook's rate lies on that side of the recent average.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxrel._text import number
@@ -14,24 +16,33 @@ from jaxrel.evaluation._trend import Trend, is_falling
 from jaxrel.evaluation._turns import latest_half, recent_trend
 
 
-def headline(data: History, trend: Trend, rate: float) -> str:
+class Headline(NamedTuple):
+    sentence: str
+    is_falling: bool  # whether it says that the rate is falling now
+
+
+def headline(data: History, trend: Trend, rate: float) -> Headline:
     """``rate`` is the outlook's median intensity now."""
     if not data.failures:
-        return trend.message
-    now = f"about {number(rate, 2)} {words.rate_name(data)}"
+        return Headline(trend.message, False)
+    now, fell = f"about {number(rate, 2)} {words.rate_name(data)}", is_falling(trend)
     working, seasons = in_working_time(data)
     recent = recent_trend(working)
     if trend.burst is None and recent and np.sign(rate - recent.rate) == recent.direction:
         since = words.when(data, float(seasons.elapsed(recent.since)) if seasons else recent.since)
         then = f"{now} now, against {number(recent.rate, 2)} on average since {since}."
         if recent.direction > 0:
-            return f"Failures are becoming more frequent: {then}"
-        if not is_falling(trend):
-            return f"Failures have lately become rarer: {then}"
+            return Headline(f"Failures are becoming more frequent: {then}", False)
+        if not fell:
+            return Headline(f"Failures have lately become rarer: {then}", True)
     elif trend.burst is None:
         is_lower = rate < latest_half(working)
-        if is_falling(trend) and not is_lower:
-            return f"The failure rate fell earlier, but is not falling now. It is {now}."
-        if trend.verdict == "decay" and not is_falling(trend) and is_lower:
-            return f"The failure rate rose earlier, but is not rising now. It is {now}."
-    return f"{trend.message} The rate is now {now}."
+        if fell and not is_lower:
+            return Headline(
+                f"The failure rate fell earlier, but is not falling now. It is {now}.", False
+            )
+        if trend.verdict == "decay" and not fell and is_lower:
+            return Headline(
+                f"The failure rate rose earlier, but is not rising now. It is {now}.", False
+            )
+    return Headline(f"{trend.message} The rate is now {now}.", fell)

@@ -3,23 +3,16 @@
 from collections.abc import Iterator
 
 from jaxrel._files import strict
-from jaxrel._text import Table, printable, wrap
-from jaxrel.data._histories import describe
+from jaxrel._text import printable, wrap
+from jaxrel.data import _words as words
 from jaxrel.evaluation._compare import ranking, ranking_table
+from jaxrel.forecasting._track_record import TrackRecord
 from jaxrel.predictors._resolve import Ensemble
-from jaxrel.report import _wording as wording
+from jaxrel.report import _contents as contents
 from jaxrel.report._findings import Findings
+from jaxrel.report._section import Section
 
 _SHOWN = 5  # models
-
-
-def source(found: Findings) -> str:
-    return found.data.source or describe(found.data)
-
-
-def answer_table(found: Findings, with_curves: bool = True) -> Table:
-    answers, counter = (found.answers, found.counter) if with_curves else (found.forecasts, None)
-    return wording.answer_table(found.data, found.questions, answers, counter, found.track_record)
 
 
 def whole_text(found: Findings) -> str:
@@ -33,9 +26,12 @@ def pieces(found: Findings, brief: bool, for_gate: bool) -> Iterator[str]:
 
 
 def _whole(found: Findings, with_curves: bool) -> Iterator[str]:
-    yield wrap(source(found)) + "\n"
+    if found.subject.file:
+        yield wrap(contents.title(found))
+    yield wrap(contents.source(found)) + "\n"
     yield from _verdict(found, with_curves)
-    yield f"\n{answer_table(found, with_curves)}"
+    yield from map(_section, contents.sections(found))
+    yield f"\n{contents.answer_table(found, with_curves)}"
     if with_curves and found.comparison.best:
         more = len(found.comparison.fits) - _SHOWN
         rest = f"\n  and {more} more, in --html and --json" if more > 0 else ""
@@ -46,6 +42,12 @@ def _whole(found: Findings, with_curves: bool) -> Iterator[str]:
 def _brief(found: Findings, with_curves: bool) -> Iterator[str]:
     yield from _verdict(found, with_curves)
     yield from _warned(found, with_curves)
+    yield from map(_section, contents.sections(found, with_advice=False))
+
+
+def _section(section: Section) -> str:
+    lines = [wrap(section.title), *(wrap(sentence, "  ") for sentence in section.sentences)]
+    return "\n" + "\n".join(lines) + (str(section.table) if section.table else "")
 
 
 def _verdict(found: Findings, with_curves: bool) -> Iterator[str]:
@@ -74,9 +76,10 @@ def values(found: Findings) -> dict[str, object]:
     data, best, record = found.data, found.comparison.best, found.track_record
     horizon, mission, target, level = found.questions
     trend_keys = ("verdict", "laplace", "p_value", "peak", "burst")
-    return strict(
+    weekly, advice = found.weekly, found.advice
+    document = strict(
         {
-            "source": source(found),
+            "source": contents.source(found),
             "failures": found.failures,
             "end": data.end,
             "unit": data.unit,
@@ -89,8 +92,7 @@ def values(found: Findings) -> dict[str, object]:
             "model": best and getattr(best, "model", Ensemble).name,
             "faults_model": found.counter and found.counter.model.name,
             "answers": {name: answer._asdict() for name, answer in found.answers.items()},
-            "track_record": record
-            and {key: getattr(record, key) for key in ("horizon", "made", "held")},
+            "track_record": _tally(record),
             "target_met": found.target_met,
             "target_probability": found.target_probability,
             "backlog": found.backlog and found.backlog.to_dict(data),
@@ -102,3 +104,29 @@ def values(found: Findings) -> dict[str, object]:
             "models": ranking(found.comparison),
         }
     )
+    later = {
+        "file": found.subject.file,
+        "filters": found.subject.filters,
+        "as_of": words.iso_day(data, 0.0),
+        "intensity_limit": found.intensity_limit,
+        "backlog_track_record": _tally(found.backlog_record),
+        "advice": advice and advice.to_dict(data),
+        "scenario": weekly.scenario,
+        "since": weekly.since and weekly.since.to_dict(data),
+        "groups": weekly.groups,
+        "aligned": weekly.aligned and weekly.aligned.to_dict(),
+    }
+    return document | strict(_with_names(later))
+
+
+def _tally(record: TrackRecord | None) -> dict[str, object] | None:
+    return {key: getattr(record, key) for key in ("horizon", "made", "held")} if record else None
+
+
+def _with_names(value: object) -> object:
+    """Named tuples as mappings, at any depth."""
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: _with_names(item) for key, item in value.items()}
+    return list(map(_with_names, value)) if isinstance(value, list) else value

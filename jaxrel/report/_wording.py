@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel._interval import Interval
-from jaxrel._text import Table, number, plural
+from jaxrel._text import Table, number, plural, span
 from jaxrel.data import _words as words
 from jaxrel.data._histories import History
-from jaxrel.evaluation._trend import Trend, is_falling
+from jaxrel.evaluation._trend import Trend
 from jaxrel.forecasting._track_record import TrackRecord
+from jaxrel.report._backlog import BacklogFindings
 from jaxrel.results._fit import Fit
 
 Answers = dict[str, Interval]
@@ -24,8 +25,10 @@ class Questions(NamedTuple):
 
 def failures(data: History, questions: Questions, answers: Answers) -> str:
     _, low, high = answers["failures_in_horizon"]
-    span = f"{number(low)} to " * (low != high) + plural(high, "failure")
-    return f"Expect {span} {words.within(data, questions.horizon)}."
+    return (
+        f"Expect {span(low, high)} failure{'s' * (high != 1)} {words.within(data, questions.horizon)} "
+        f"({100 * questions.level:g}% interval)."
+    )
 
 
 def faults_left(answer: Interval | None) -> str:
@@ -42,23 +45,36 @@ def faults_left(answer: Interval | None) -> str:
 
 
 def target(
-    data: History, questions: Questions, answers: Answers, met: bool | None, trend: Trend
-) -> str:
+    data: History, questions: Questions, answers: Answers, met: bool | None, trend: Trend,
+    is_falling: bool, limit: float,
+) -> str:  # fmt: skip
+    """``limit`` is the intensity's one-sided upper limit, which is what decides."""
     goal = _goal(data, questions)
     sure, wait = f"{100 * questions.level:g}% confidence", answers["time_to_target"].estimate
     if met:
-        return f"{goal} is met, with {sure}."
+        return f"{goal} is met: with {sure}, the rate is at most {_beside(limit, questions)}."
     if trend.burst is not None:
         return f"{goal} is not met while the burst lasts."
+    if limit <= (questions.target or 0):
+        return f"{goal} looks met, but a test that assumes no decline does not yet show it with {sure}."
     if wait == 0:
-        return f"{goal} looks met, but not yet with {sure}."
+        return f"{goal} looks met, but not yet with {sure}: the rate may be up to {_beside(limit, questions)}."
     if not data.failures:
         return f"{goal} is not yet shown to be met: that takes more testing."
     if np.isinf(wait):
         return f"{goal} is not met, and is out of reach on the present trend."
-    if not is_falling(trend):
+    if not is_falling:
         return f"{goal} is not met, and without clear growth no date for it can be trusted."
     return f"{goal} is not met; there is an even chance of reaching it {words.within(data, wait)}."
+
+
+def _beside(limit: float, questions: Questions) -> str:
+    """With the digits that it takes to show on which side of the target it lies."""
+    target = questions.target or 0
+    digits = next(
+        (k for k in range(3, 9) if (float(f"{limit:.{k}g}") > target) == (limit > target)), 9
+    )
+    return number(limit, digits)
 
 
 def target_in_doubt(data: History, questions: Questions) -> str:
@@ -69,12 +85,13 @@ def _goal(data: History, questions: Questions) -> str:
     return f"The target of {number(questions.target)} {words.rate_name(data)}"
 
 
-def record(data: History, past: TrackRecord) -> str:
+def record(data: History, past: TrackRecord, of_backlog: TrackRecord | None) -> str:
     if not past.made:
         return "This log is too short to check earlier forecasts against."
     return (
         f"On this log, {past.held} of {past.made} such intervals made earlier held the failures "
-        f"of the next {words.amount(data, past.horizon)}."
+        f"of the next {words.amount(data, past.horizon)}"
+        + (f", and {of_backlog.held} of {of_backlog.made} the open bugs." if of_backlog else ".")
     )
 
 
@@ -93,29 +110,33 @@ def answer_table(
     questions: Questions,
     answers: Answers,
     counter: Fit | None,
-    past: TrackRecord | None,
+    limit: float | None,
+    backlog: BacklogFindings | None,
+    notes: list[str],
 ) -> Table:
-    wait = f"{data.unit or 'more testing'} to reach the target"
+    """The wait for a target is left to the advice, which gives it where it can be trusted."""
     labels = {
         "remaining_faults": f"faults left ({counter and counter.model.name})",
         "intensity": f"{words.rate_name(data)}, now",
         "failures_in_horizon": f"failures {words.within(data, questions.horizon)}",
         "reliability": f"chance of no failure in {words.amount(data, questions.mission or 0)}",
-        "time_to_target": "target reached" if data.start_date else wait,
     }
 
     def cell(name: str, value: float) -> str:
         if np.isinf(value):
-            return "never" if name == "time_to_target" else "no limit"
-        if name == "time_to_target" and data.start_date:
-            return str(words.day_of(data, data.end + value) or "never") if value else "now"
+            return "no limit"
         is_count = name in ("remaining_faults", "failures_in_horizon")
         return number(round(value, 1) if is_count else value, 3)
 
-    rows = [
-        [labels[name], *(cell(name, value) for value in answer)]
-        for name, answer in answers.items()
-        if name != "remaining_faults" or np.isfinite(answer.high)
-    ]
+    rows: list[list[str | float]] = []
+    for name, answer in answers.items():
+        if name in labels and (name != "remaining_faults" or np.isfinite(answer.high)):
+            rows.append([labels[name], *(cell(name, value) for value in answer)])
+        if name == "intensity" and limit is not None:
+            decides = f"its one-sided {100 * questions.level:g}% limit, for the target"
+            rows.append([decides, "", "", _beside(limit, questions)])
+    if backlog:
+        day = words.when(data, data.end + backlog.horizon)
+        rows.append([f"bugs open on {day}", *backlog.open_then])
     title = f"The outlook, with {100 * questions.level:g}% intervals"
-    return Table(title, ["", "estimate", "low", "high"], rows, [record(data, past)] if past else [])
+    return Table(title, ["", "estimate", "low", "high"], rows, notes)

@@ -124,7 +124,7 @@ def test_an_interrupt_leaves_the_old_file(run, tmp_path, monkeypatch):
 def test_the_gate_and_the_reports_keys(run):
     assert run("report", "sys1", *JM, "--target", "0.0002", "--gate")[0] == 3
     status, out, _ = run("report", "sys1", *JM, "--target", "0.001", "--gate", "--json")
-    keys = "source failures end unit start_date level horizon mission target trend model faults_model answers track_record target_met target_probability backlog gate doubts covariates verdict warnings models"
+    keys = "source failures end unit start_date level horizon mission target trend model faults_model answers track_record target_met target_probability backlog gate doubts covariates verdict warnings models file filters as_of intensity_limit backlog_track_record advice scenario since groups aligned"
     result = json.loads(out)
     assert (status, list(result)) == (0, keys.split())
     assert list(result["trend"]) == ["verdict", "laplace", "p_value", "peak", "burst"]

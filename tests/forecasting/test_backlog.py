@@ -126,6 +126,31 @@ def test_a_batch_equals_its_series():
     assert np.isnan(many.backlog().wait(5)[2])
 
 
+def test_a_batch_has_a_frame_with_one_horizon():
+    logs = {end: read(export(*queue(2, 20, end), end), end) for end in (80, 200, 800)}
+    outlooks = jr.forecast(logs | {"plain": jr.FailureTimes([1, 2, 5])})
+    table = outlooks.backlog().to_frame(max_open=40, level=0.8)
+    assert table.horizon.tolist()[:3] == outlooks.to_frame().horizon.tolist()[:3] == [50] * 3
+    for end, log in logs.items():
+        law = jr.forecast(log).open_bugs(50)
+        now = np.isinf(log.bugs.closed).sum()
+        expected = [now, 50, *law.interval(0.8), law.cdf(40)]
+        assert table.loc[end].iloc[:-1].tolist() == pytest.approx(expected)
+    assert table.loc["plain"].iloc[:-1].isna().all() and "no closing" in table.message["plain"]
+
+
+def test_the_backlogs_record_is_of_forecasts_from_the_past_alone():
+    opened, closed = queue(2, 20, 300)
+    backlog = jr.forecast(read(export(opened, closed, 300), 300)).backlog()
+    record = backlog.track_record(30, level=0.8)
+    cut = record.times[7]
+    then = jr.forecast(read(export(opened[opened < cut], closed[opened < cut], cut), cut))
+    assert then.open_bugs(30).interval(0.8)[1:] == (record.low[7], record.high[7])
+    assert record.outcomes[7] == ((opened <= cut + 30) & (closed > cut + 30)).sum()
+    with pytest.raises(jr.JaxrelError, match="scenario"):
+        backlog.what_if(pace=2).track_record()
+
+
 def test_the_gate(tmp_path, capsys):
     export(*queue(1, 10, 200), 200).to_csv(path := tmp_path / "bugs.csv", index=False)
     command = ["report", str(path), "--model", "poisson", "--release-date", "2020-08-15", "--gate"]
@@ -133,7 +158,7 @@ def test_the_gate(tmp_path, capsys):
     found = json.loads(capsys.readouterr().out)["backlog"]
     assert (found["release_date"], found["met"], found["date"]) == ("2020-08-15", False, None)
     assert main([*command, "--max-open", "80", "--html", str(tmp_path / "r.html")]) == 0
-    assert "The backlog" in (tmp_path / "r.html").read_text()
+    assert "Open bugs, and the forecast" in (tmp_path / "r.html").read_text()
 
 
 def test_scenarios_multiply(steady):
