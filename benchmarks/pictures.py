@@ -1,4 +1,4 @@
-"""Redraw the manual's pictures. The calibration plot is drawn by hindsight.py, which has its data."""
+"""Redraw the manual's pictures. The calibration plot is drawn by held_out.py, which has its data."""
 
 import subprocess
 import sys
@@ -30,7 +30,7 @@ def folders(figure):
         ("what a fit says", ["uncertainty", "results", "bayes", "planning", "nonparametric"]),
         ("the engine", ["compute", "estimation"]),
         ("the mathematics", ["solvers", "models", "objectives", "catalogue"]),
-        ("the data", ["data", "reading"]),
+        ("the ground", ["graphs", "data", "reading"]),
     ]
     ax = figure.subplots()
     for row, (purpose, names) in enumerate(layers):

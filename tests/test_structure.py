@@ -14,7 +14,7 @@ SOURCES = {
 }
 # A folder imports only from those before it. Modules at the root come first, or are front doors.
 LAYERS = [
-    "data", "datasets", "reading", "solvers", "models", "objectives", "catalogue", "compute", "estimation",
+    "graphs", "data", "datasets", "reading", "solvers", "models", "objectives", "catalogue", "compute", "estimation",
     "uncertainty", "results", "bayes", "planning", "nonparametric", "forecasting", "predictors",
     "evaluation", "report", "_fitting", "laws", "priors", "plot", "cli", "__main__",
 ]  # fmt: skip

@@ -4,6 +4,7 @@ import importlib
 
 # An old module's names are looked up in each of these in turn.
 _MOVED = {
+    "_graphs": ["graphs._tools"],
     "data._batch": ["data._histories"],
     "data._histories": ["_legacy._states"],
     "models._built_in": ["catalogue._built_in"],

@@ -16,9 +16,11 @@ from pathlib import Path
 import jax
 import jaxlib
 import numpy as np
-from jax.experimental import serialize_executable
 
 from jaxrel._files import replacing
+
+with contextlib.suppress(ImportError):  # every use then fails, and costs a compilation
+    from jax.experimental import serialize_executable
 
 LIMIT = 256 * 2**20  # bytes; the kernels least recently used go first
 _DIGEST = hashlib.sha256().digest_size

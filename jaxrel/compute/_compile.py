@@ -18,12 +18,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxrel._graphs import simplified
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
 from jaxrel.compute import _cache
-from jaxrel.compute._barriers import with_barriers
 from jaxrel.data._series import Series
+from jaxrel.graphs._tools import simplified
 
 Forms = tuple[tuple[tuple[int, ...], str], ...]  # each argument's shape and type
 
@@ -173,7 +172,7 @@ def _batched(
         return jax.vmap(lambda *parts: one(span, *parts))(*parts)
 
     def kernel(count: Array, *arrays: Array) -> Array:
-        traced, shape = simplified(group, count, *arrays, then=with_barriers if optimised else None)
+        traced, shape = simplified(group, count, *arrays, with_barriers=optimised)
 
         def fill(index: Array, out: Array) -> Array:
             first = index * lanes

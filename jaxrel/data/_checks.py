@@ -25,7 +25,12 @@ class BadValue(DataError):
 def traced(*values: object) -> bool:
     """Whether JAX is tracing any of these, so that there is no number to check."""
     jax = sys.modules.get("jax")  # nothing can be traced before JAX is loaded
-    return jax is not None and any(isinstance(value, jax.core.Tracer) for value in values)
+    if jax is None:
+        return False
+    try:
+        return any(isinstance(value, jax.core.Tracer) for value in values)
+    except AttributeError:  # JAX has moved the class
+        return any(cls.__name__ == "Tracer" for value in values for cls in type(value).__mro__)
 
 
 def refuse_traced(*values: object) -> None:

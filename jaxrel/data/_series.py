@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxrel._graphs import simplified
 from jaxrel._typing import Array
 from jaxrel.data import _pytrees  # noqa: F401  (histories that reach JAX must be known to it)
 from jaxrel.data._flat import Kind
 from jaxrel.data._histories import History
+from jaxrel.graphs._tools import simplified
 
 # What a field holds when a kind of series lacks it. Code checks the kind before it reads one.
 ABSENT = cast(Array, None)

@@ -14,12 +14,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import jittered
 from jaxrel._tolerances import MOST_JITTER
 from jaxrel._typing import Array, Scalar
 from jaxrel.compute._chunks import Chunk, cores
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import ABSENT, Series
+from jaxrel.graphs._tools import jittered
 from jaxrel.models._domains import Axis
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import Process

@@ -21,11 +21,11 @@ from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._series import Series
 from jaxrel.data._sketch import BINS, coarse, rows_of_sketch, sketch
 from jaxrel.estimation._estimates import Estimates, Recipe
-from jaxrel.estimation._hoisting import loops_with_argument
 from jaxrel.estimation._multistart import LARGE, PILOT, can_be_sketched, has_one_optimum, own_starts
 from jaxrel.estimation._optima import Optima
 from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._whole_fit import WholeFit, whole_fit
+from jaxrel.graphs._tools import loops_with_argument
 from jaxrel.models._model import ModelSpec
 from jaxrel.objectives._likelihood import Likelihood
 

@@ -36,6 +36,7 @@ from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._refinement import FINEST, TOO_ROUGH
 from jaxrel.estimation._request import admit
 from jaxrel.estimation._status_rules import judge, screen
+from jaxrel.graphs._tools import outside_traces
 from jaxrel.models._model import Model, ModelSpec
 from jaxrel.models._shortcuts import (
     ANY_DATA,
@@ -84,7 +85,7 @@ def loglik(model: str | Model, params: Mapping[str, ArrayLike], data: History | 
 
 
 def _logliks(model: str | Model, params: Mapping[str, ArrayLike], batch: FlatBatch) -> Array:
-    with jax.core.eval_context():
+    with outside_traces():
         spec = bound(find_parametric(model, "evaluated on a batch"), batch).with_fineness(FINEST)
     params = {name: in_order_of(batch.labels, name, value) for name, value in params.items()}
     values, batch = spec.checked(params), spec.prepared(batch)
@@ -94,7 +95,7 @@ def _logliks(model: str | Model, params: Mapping[str, ArrayLike], batch: FlatBat
     rows = admit(Recipe(spec, Likelihood(), {}), batch, np.full(len(batch), "", dtype=object))
     if not traced(*values.values()):
         points = np.array([np.broadcast_to(value, len(batch)) for value in values.values()])
-        with jax.core.eval_context():
+        with outside_traces():
             found = _if_precise(spec, lambda each: logliks(each.natural, batch, points, rows))
         too_few = values.get(str(spec.fault_count), np.inf) < batch.failures
         return np.where(too_few, -np.inf, found)
@@ -129,7 +130,7 @@ def estimate(model: str | Model, data: History) -> Params:
         0.25
     """
     spec = _ready(lambda name: find_estimable(name, "estimated inside JAX"), model, data)
-    with jax.core.eval_context():
+    with outside_traces():
         spec = suited_within(spec, _extent(data))
         check_derivatives(spec)
     if spec.scanned:
@@ -141,14 +142,14 @@ def estimate(model: str | Model, data: History) -> Params:
 
 
 def _ready(find: Callable[[object], ModelSpec], model: object, data: History) -> ModelSpec:
-    with jax.core.eval_context():
+    with outside_traces():
         found = find(model)
     late = found.process.is_poisson and found.objective is None
     if traced(*jax.tree.leaves(as_history(data, late))):
         found = found.with_covariates(tuple(data.covariates or ()))
     else:
         found = found.bound_to(flat_of(data))
-    with jax.core.eval_context():
+    with outside_traces():
         found = validated(found, tuple(data.covariates or ()))
     found.require(kind_of(data))
     return found.with_fineness(FINEST)
@@ -305,7 +306,7 @@ def _call(function: Callable[..., Array], model: ModelSpec, arguments: object) -
     """Evaluate in float64, whatever the user's setting."""
     compiled, leaves = _jitted(function, model), jax.tree.leaves(arguments)
     if not traced(*leaves):
-        with jax.core.eval_context(), double_precision(compiled=False):
+        with outside_traces(), double_precision(compiled=False):
             return np.asarray(compiled(arguments))[()]
     if jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         return compiled(arguments)

@@ -18,7 +18,6 @@ from jaxrel._tolerances import NODES_AGREE
 from jaxrel._typing import Array, Scalar
 from jaxrel.data._series import Series
 from jaxrel.estimation._by_nodes import EXACT_NODES, by_nodes
-from jaxrel.estimation._hoisting import hoisted
 from jaxrel.estimation._limits import (
     far_on_a_ridge,
     further_on,
@@ -35,6 +34,7 @@ from jaxrel.estimation._multistart import (
 )
 from jaxrel.estimation._problem import Problem
 from jaxrel.estimation._status_rules import judge, screen
+from jaxrel.graphs._tools import hoisted
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._special import log_gamma
 from jaxrel.solvers._newton import Box, Solution

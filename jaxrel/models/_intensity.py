@@ -9,9 +9,9 @@ from typing import Self, cast
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import with_safe_powers
 from jaxrel._typing import Array, Params
 from jaxrel.data._series import Series
+from jaxrel.graphs._tools import with_safe_powers
 from jaxrel.models._extrapolation import WAITS, failures_to_come
 from jaxrel.models._laws import log_of_mass
 from jaxrel.models._model import ModelSpec

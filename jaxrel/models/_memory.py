@@ -17,10 +17,10 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from jaxrel._errors import ModelError
-from jaxrel._graphs import with_safe_powers
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array, Params, Scalar
 from jaxrel.data._series import Series
+from jaxrel.graphs._tools import with_safe_powers
 from jaxrel.models._markov import Renewing
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._next_failures import Ahead

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import is_numerical_method
 from jaxrel._typing import Array, Params, Scalar
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import Rows, Series
+from jaxrel.graphs._tools import is_numerical_method
 from jaxrel.models._extrapolation import WAITS, failures_to_come
 from jaxrel.models._laws import Identity, Law, Share
 from jaxrel.models._process import CountMoments, Formula, HistoryState, Process, slope

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._errors import ModelError
-from jaxrel._graphs import fingerprint
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
+from jaxrel.graphs._tools import fingerprint
 from jaxrel.models._dimensions import Dimension, declared
 from jaxrel.models._domains import Domain, Faults, Fraction, Real
 from jaxrel.models._laws import Identity, Share

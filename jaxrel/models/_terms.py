@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._errors import ModelError
-from jaxrel._graphs import with_safe_powers
 from jaxrel._typing import Array, Params
 from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._series import Series
+from jaxrel.graphs._tools import with_safe_powers
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._observation import Observation
 from jaxrel.models._process import Formula, Process

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrel._errors import JaxrelError, ModelError, check_amounts, check_choice
-from jaxrel._graphs import with_safe_powers
 from jaxrel._typing import Array, Params, Scalar
 from jaxrel.data._flat import Kind
 from jaxrel.data._series import Series
+from jaxrel.graphs._tools import with_safe_powers
 from jaxrel.models._markov import PerFault
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import HistoryState, Process

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel._errors import ModelError
-from jaxrel._graphs import fingerprint
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
 from jaxrel.data._flat import FlatBatch, Kind
+from jaxrel.graphs._tools import fingerprint
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import Process
 

@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import fingerprint
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array
+from jaxrel.graphs._tools import fingerprint
 from jaxrel.solvers._newton import Box
 
 Function = Callable[[Array], Array]

@@ -19,7 +19,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import simplified
 from jaxrel._tolerances import (
     ACCEPTABLE_GAIN,
     CLOSE_GAIN,
@@ -31,6 +30,7 @@ from jaxrel._tolerances import (
     TINY_STEP,
 )
 from jaxrel._typing import Array, namespace
+from jaxrel.graphs._tools import simplified
 from jaxrel.solvers._linalg import apply, dot, eigh, restrict
 
 Tree = TypeVar("Tree")

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
-from jaxrel._graphs import without_derivatives
 from jaxrel._typing import Array
+from jaxrel.graphs._tools import without_derivatives
 
 _NEVER = 70.0  # e-folds above the scale, beyond which the height counts as never reached
 

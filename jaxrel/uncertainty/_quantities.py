@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel._graphs import fingerprint, without_derivatives
 from jaxrel._precision import double_precision
 from jaxrel._typing import Array, Params, Scalar
+from jaxrel.graphs._tools import fingerprint, without_derivatives
 from jaxrel.models._model import ModelSpec
 from jaxrel.models._process import HistoryState, Process
 from jaxrel.objectives._observations import observing

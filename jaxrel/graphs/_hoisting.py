@@ -8,8 +8,8 @@ from collections.abc import Callable
 import jax
 from jax.extend import core
 
-from jaxrel._graphs import pruned
 from jaxrel._typing import Array
+from jaxrel.graphs._rewrites import pruned
 
 
 def hoisted(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:

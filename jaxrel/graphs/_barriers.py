@@ -11,7 +11,7 @@ import functools
 import jax
 from jax.extend import core
 
-from jaxrel._graphs import Atom, pruned
+from jaxrel.graphs._rewrites import Atom, pruned
 
 _FROM_C = {"log", "log1p", "pow", "sin", "cos", "tan", "atan2", "cbrt"}
 # Rough costs, in additions. Any other operation costs one, or nothing if it only moves numbers.
