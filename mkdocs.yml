@@ -19,12 +19,12 @@ plugins:
 nav:
   - Tutorial: index.md
   - which-answer.md
-  - How to:
+  - For a team: [report.md, gate.md, ci.md, filters.md, command-line.md]
+  - For an analyst:
       - data.md
-      - filters.md
-      - gate.md
       - outlook.md
       - backlog.md
+      - many-series.md
       - intervals.md
       - backtests.md
       - priors.md
@@ -32,17 +32,7 @@ nav:
       - crow-amsaa.md
       - unseen-faults.md
       - covariates.md
-      - many-series.md
-      - own-model.md
       - saving.md
       - migrating.md
-  - Explanations:
-      - hindsight.md
-      - performance.md
-      - papers.md
-      - architecture.md
-  - Reference:
-      - models.md
-      - estimators.md
-      - command-line.md
-      - api.md
+  - For a researcher: [own-model.md, models.md, estimators.md, papers.md]
+  - Behind it: [hindsight.md, method.md, performance.md, architecture.md, api.md]

@@ -18,6 +18,7 @@ from scipy import stats
 from scoring import PROBABILITIES
 
 import jaxrel as jr
+from jaxrel.report._assessment import findings_of
 
 
 class Forecasts(NamedTuple):
@@ -64,16 +65,14 @@ def own_fit(chosen: list[cuts.Cut]) -> np.ndarray:
 
 
 def check_reports(chosen: list[cuts.Cut]) -> None:
-    held = given = passed = 0
+    given = passed = 0
     for cut in chosen:
-        answers = jr.assess(cut.known, horizon=cut.horizon).answers
-        held += (
-            answers["failures_in_horizon"].low <= cut.came <= answers["failures_in_horizon"].high
-        )
-        most = answers["remaining_faults"].high if "remaining_faults" in answers else np.inf
+        report = jr.assess(cut.known, horizon=cut.horizon)
+        left = findings_of(report).needs_curves and report.answers.get("remaining_faults")
+        most = left.high if left else np.inf
         given, passed = given + (most < np.inf), passed + (cut.ever_after > most)
-    print(f"Of {len(chosen)} reports, {held} held the failures to come.")
-    print(f"{given} gave an upper limit on the faults left, and later failures passed {passed}.")
+    print(f"Of {len(chosen)} reports, {given} gave an upper limit on the faults left.")
+    print(f"Later failures passed {passed} of those.")
 
 
 def draw(chosen: list[cuts.Cut], found: Forecasts, path: Path) -> None:
@@ -98,7 +97,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("exports", nargs="?", type=Path)
     parser.add_argument(
-        "--report", action="store_true", help="also run the whole report on each cut"
+        "--report", action="store_true", help="also check the report's limit on the faults left"
     )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

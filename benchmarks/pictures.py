@@ -10,6 +10,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxrel as jr
+from jaxrel.report import _aligned
+from jaxrel.report._assessment import findings_of
 
 ROOT = Path(__file__).parents[1]
 BLUE, GREY = "#1f6fb2", "#999999"
@@ -17,6 +19,16 @@ BLUE, GREY = "#1f6fb2", "#999999"
 
 def bugs():
     return jr.read(ROOT / "examples/bugs.csv", where={"Issue Type": "Bug"}, end="2026-05-24")
+
+
+def shop(**options):
+    return jr.read(ROOT / "examples/shop.csv", where="Issue Type=Bug", **options)
+
+
+def aligned(figure):
+    starts = {"3.3": "2025-06-02", "3.4": "2025-10-06", "3.5": "2026-02-09"}
+    report = jr.assess(shop(end="2026-05-24"), by="Affects Version/s", align=starts)
+    _aligned.draw(findings_of(report).weekly.aligned, figure.subplots())
 
 
 def outlook(figure):
@@ -71,7 +83,7 @@ def comparison(figure):
 
 
 def backlog(figure):
-    jr.forecast(bugs()).backlog().plot("2026-07-31", max_open=6, ax=figure.subplots())
+    jr.forecast(bugs()).backlog().plot("2026-07-31", max_open=5, ax=figure.subplots())
 
 
 def fit(figure):
@@ -132,13 +144,13 @@ def coverage(figure):
 
 def report():
     """A screenshot, which needs Chromium."""
-    found = jr.assess(bugs(), target=0.25, release_date="2026-07-31", max_open=5, level=0.8)
+    found = jr.assess(shop(), release_date="2026-06-30", max_open=25, level=0.8, by="Component")
     with tempfile.TemporaryDirectory() as folder:
         found.to_html(page := Path(folder, "report.html"))
         flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --hide-scrollbars"
         shot = [
             f"--user-data-dir={folder}",
-            "--window-size=980,1130",
+            "--window-size=980,1190",
             f"--screenshot={ROOT}/docs/report.png",
         ]
         subprocess.run(
@@ -148,7 +160,7 @@ def report():
 
 DRAWINGS = (
     outlook, folders, limit, comparison, backlog, fit, u_plot, posterior, demonstration, duane, unseen,
-    coverage,
+    coverage, aligned,
 )  # fmt: skip
 PICTURES = {draw.__name__.replace("_", "-"): draw for draw in DRAWINGS}
 

@@ -8,6 +8,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import jaxrel as jr
@@ -74,6 +75,25 @@ def test_examples_run(script, capsys, monkeypatch):
     assert not re.search(r"\bnan\b", said)
 
 
+def test_the_version_is_the_same_everywhere():
+    assert f"version: {jr.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert re.search(r"## (.*)", (ROOT / "CHANGELOG.md").read_text())[1] == jr.__version__
+
+
+def as_github_exports(jira, path):
+    rows = pd.read_csv(jira)
+    labels = zip(rows["Issue Type"].str.lower(), rows.Component, strict=True)
+    pd.DataFrame(
+        {
+            "number": rows.index + 1,
+            "createdAt": rows.Created,
+            "closedAt": rows.Resolved,
+            "state": rows.Resolved.isna().map({True: "OPEN", False: "CLOSED"}),
+            "labels": [[{"name": name} for name in own] for own in labels],
+        }
+    ).to_json(path, orient="records")
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
 )
@@ -89,9 +109,16 @@ def test_code_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, ca
         if language == "python":
             exec(code, names)
             continue
+        if language == "yaml":
+            as_github_exports("examples/shop.csv", "bugs.json")
+            [command] = re.findall(r"run: jaxrel (.*) >>", code)
+            assert main([*shlex.split(command), "--model", "poisson"]) == 0
+            assert "Gate passed" in capsys.readouterr().out
+            continue
         assert language == "sh"
         for line in code.splitlines():
             if "pytest" in line:
                 assert line in (ROOT / ".ci/run").read_text()
             else:  # whatever comes before is the installation, which CI has just done
-                assert main(shlex.split(re.split(r"(?:^|bin/)jaxrel ", line)[-1])) == 0
+                status = main(shlex.split(re.split(r"(?:^|bin/)jaxrel ", line)[-1]))
+                assert status == 3 * ("Gate not passed" in page.read_text() and "--gate" in line)

@@ -14,6 +14,7 @@ from jaxrel.data._flat import FlatBatch, Kind
 from jaxrel.data._seasons import elapsed, worked
 
 WINDOWS = 32
+_AT_ONCE = 256  # series, which bounds the memory
 EDGES = 1 - np.linspace(1.0, 0.0, WINDOWS + 1) ** 1.7
 TRAITS = ("dated", "one release", "age", "size", "short", "old", "rise", "slow start")
 # Each edge is the mean of several, spread in a triangle between its neighbours. So a burst passes by degrees from one window
@@ -35,10 +36,17 @@ class Windows(NamedTuple):
 
 def windows(batch: FlatBatch, seasons: np.ndarray) -> Windows:
     """Counted data keep their own interval ends, so some of their windows may have no width."""
+    running = np.concatenate([[0.0], np.cumsum(batch.found())])
+    pieces = (np.s_[first : first + _AT_ONCE] for first in range(0, len(batch), _AT_ONCE))
+    found = (_windows(batch.take(rows), seasons[rows], running) for rows in pieces)
+    return Windows(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _windows(batch: FlatBatch, seasons: np.ndarray, running: Floats) -> Windows:
+    """``running`` are the failures before each row of the flat arrays."""
     first, size, origin = batch.first[:, None], batch.size[:, None], batch.origin[:, None]
     end, counted = batch.end[:, None], (batch.kind != Kind.TIMES)[:, None]
     times = batch.times if len(batch.times) else np.zeros(1)
-    running = np.concatenate([[0.0], np.cumsum(batch.found())])
 
     def time_of(rows: Ints) -> Floats:
         return np.where(rows > 0, times.take(first + rows - 1, mode="clip") - origin, 0.0)
