@@ -67,6 +67,7 @@ def own_fit(chosen: list[cuts.Cut]) -> np.ndarray:
 def check_reports(chosen: list[cuts.Cut]) -> None:
     given = passed = 0
     for cut in chosen:
+        cut.known.one_release = cut.corpus == "releases"
         report = jr.assess(cut.known, horizon=cut.horizon)
         left = findings_of(report).needs_curves and report.answers.get("remaining_faults")
         most = left.high if left else np.inf

@@ -113,7 +113,12 @@ def parser() -> argparse.ArgumentParser:
 
 def _weekly(report: argparse.ArgumentParser) -> None:
     add = report.add_argument_group("for a weekly report").add_argument
-    add("--by", action="append", metavar="COLUMN", help="add a table of its groups (repeatable)")
+    add(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="add a table of its groups; if repeated, of their combinations",
+    )
     add(
         "--align",
         nargs="?",

@@ -31,7 +31,7 @@ _YEAR, _LULL, _FLANK = 365.2425, 10, 28  # days: from 23 December, and compared 
 _SHAPES = np.array([[1.0], [3.0], [10.0], [30.0]])  # of the gamma priors that are tried
 _EVIDENCE = 2.0  # the log of the Bayes factor that a pattern needs
 _BUSY = 10.0  # events in a day or a part of one, beyond which more tell little, as they bunch
-_EPOCH = datetime.datetime(2019, 12, 23)  # a Monday
+_EPOCH = np.datetime64("2019-12-23")  # a Monday
 
 Counter = Callable[[Floats], Floats]  # from days since the epoch, to the events by then
 
@@ -98,7 +98,9 @@ def seasons_from(data: History, times: Floats, running: Floats | None = None) ->
         day = datetime.timedelta(days=1) / calendar_unit(data.unit)
     except DataError:
         return None
-    zero = (data.start_date.replace(tzinfo=None) - _EPOCH) / datetime.timedelta(days=1)
+    start = data.start_date  # a user may have set a plain date, or one with a zone
+    start = start.replace(tzinfo=None) if isinstance(start, datetime.datetime) else start
+    zero = float((np.datetime64(start, "us") - _EPOCH) / np.timedelta64(1, "D"))
     first, last = zero + data.start / day, zero + data.end / day
 
     def seen_by(days: Floats) -> Floats:

@@ -12,6 +12,7 @@ _SPLITS = 40
 _INDEPENDENT_SPLITS = 5  # about what those overlapping tests amount to, for Bonferroni's correction
 _LATEST = 2.0 ** -np.arange(3, 9)  # the shares of the log in which a burst is looked for
 _BURST_CHANCE = 1e-3  # for each of them, so that a steady rate seldom has a false alarm
+_RECENT = {1 / 8: 0.99, 1 / 4: 0.95, 1 / 2: 0.95}  # shares of the log, and their tests' levels
 
 
 @np.errstate(all="ignore")
@@ -84,10 +85,12 @@ class Recent(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def recent_trend(data: History, level: float = 0.95) -> Recent | None:
-    """By the Laplace test on the latest quarter of the log, or else on its latest half."""
-    needed, (places, found) = NormalDist().inv_cdf((1 + level) / 2), _places(data)
-    for since in _snapped(data, data.end * np.array([0.75, 0.5])):
+def recent_trend(data: History) -> Recent | None:
+    """By the Laplace test, on the shortest last stretch of the log that shows one."""
+    places, found = _places(data)
+    for share, level in _RECENT.items():
+        [since] = _snapped(data, np.array([data.end * (1 - share)]))
+        needed = NormalDist().inv_cdf((1 + level) / 2)
         late, length = data.times > since, data.end - since
         cuts = np.unique(_snapped(data, np.linspace(since, data.end, _SPLITS + 1)))
         running = np.append(0.0, data.cumulative)[np.searchsorted(data.times, cuts, "right")]
@@ -99,11 +102,11 @@ def recent_trend(data: History, level: float = 0.95) -> Recent | None:
     return None
 
 
-def latest_half(data: History) -> float:
-    """The average rate there."""
-    [since] = _snapped(data, np.array([data.end / 2]))
+def latest_rate(data: History, share: float, more: float = 0) -> float:
+    """The average rate in this last share of the log, had it so many ``more`` failures."""
+    [since] = _snapped(data, np.array([data.end * (1 - share)]))
     before = np.append(0.0, data.cumulative)[np.searchsorted(data.times, since, "right")]
-    return float((data.failures - before) / (data.end - since))
+    return float((data.failures - before + more) / (data.end - since))
 
 
 def _places(data: History) -> tuple[Floats, Floats]:

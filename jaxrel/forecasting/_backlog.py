@@ -41,9 +41,10 @@ if TYPE_CHECKING:
 
 _NO_DATES = (
     "The backlog needs each bug's closing date, in a column such as Resolved, closed_at or "
-    "Closed Date. Name another with closed= or --closed."
+    "Closed Date. Name another with closed= or --closed. For the new bugs up to a date, --horizon needs none."
 )
 _FASTEST = 1024.0
+_SHORT = 60  # days
 
 
 class Backlog(Tabular):
@@ -104,6 +105,11 @@ class Backlog(Tabular):
         if count := sum(swept(bugs).sum() for bugs in logs):
             found.append(
                 f"{count:,} stale bugs went in mass closings, which were not taken for the team's pace."
+            )
+        if (self._core.batch.end[list(self._bugs)] < _SHORT).any():
+            found.append(
+                f"A log of under {_SHORT} days does not show how fast older bugs are closed. They are "
+                "taken to linger, as in most teams, so fewer may be open than is forecast."
             )
         return found
 

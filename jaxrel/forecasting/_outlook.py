@@ -12,7 +12,7 @@ import datetime
 import functools
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
@@ -35,6 +35,7 @@ from jaxrel.data._histories import (
     flat_of_many,
     history_at,
 )
+from jaxrel.data._labels import positions_of
 from jaxrel.forecasting._answers import Answers
 from jaxrel.forecasting._backlog import Backlog
 from jaxrel.forecasting._distributions import Distribution
@@ -108,8 +109,9 @@ class Outlook(Tabular):
     def __bool__(self) -> bool:
         return True
 
-    def __getitem__(self, index: int | Rows) -> Outlook:
-        return Outlook(self._part(index))
+    def __getitem__(self, index: Hashable | Rows) -> Outlook:
+        """By position, or by label. A whole number is always a position."""
+        return Outlook(self._part(positions_of(index, self._core.batch.labels)))
 
     def __iter__(self) -> Iterator[Outlook]:
         return (self[index] for index in range(len(self)))

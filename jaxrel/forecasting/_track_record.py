@@ -84,7 +84,7 @@ def past_cuts(data: History, horizon: float) -> tuple[float, Floats, Floats]:
         times, rows = np.append(0.0, data.times), np.unique(rows_by(data, cuts))
         rows = rows[rows < len(data)]
         cuts, stops = times[rows], times[np.maximum(rows_by(data, times[rows] + horizon), rows + 1)]
-    kept = seen_by(data, cuts) >= _FEWEST
+    kept = (seen_by(data, cuts) >= _FEWEST) & (horizon > 0)
     return horizon, cuts[kept], stops[kept]
 
 

@@ -74,7 +74,8 @@ def _groups_of(table: RawTable, places: list[int], is_export: bool) -> dict[str,
     labelled = np.zeros(len(table), dtype=bool)
     for place in places:
         own = _by_cell(table, place)
-        is_lists = is_export and _holds_lists(table.names[place], own)
+        # With a column for each value, as Jira has, a comma is part of a name.
+        is_lists = is_export and len(places) == 1 and _holds_lists(table.names[place], own)
         for text, rows in own.items():
             cell = table.columns[place][rows[0]]
             if is_blank(cell):

@@ -55,6 +55,8 @@ def members(
             "Groups need a tracker's export, with one row for each bug and its date, as jaxrel.read "
             "gave it. For other tables, use jaxrel batch or read_many."
         )
+    if unions is not None and ledger.has_start:
+        raise DataError("Aligned releases are counted from their own dates, so leave out --start.")
     table, export, zero = ledger.table, ledger.export, np.datetime64(whole.start_date)
     places, issues = key_columns(table, keys_of(by)), export.issues[export.positions(table)]
     is_used = ~np.isin(np.arange(len(ledger.failures)), left_out)

@@ -88,7 +88,7 @@ def section(found: Advice, data: History, limits: dict[str, str], level: float) 
             f"{bug.key or f'one of {bug.opened}'} ({plural(bug.age, 'day')})"
             for bug in found.oldest_open
         ]
-        sentences.append(f"Open the longest: {', '.join(bugs)}.")
+        sentences.append(f"The oldest open bugs: {', '.join(bugs)}.")
     rows = [
         [limits[limit], *map(cell, waits)] for limit, waits in found.waits.items() if any(waits)
     ]

@@ -134,7 +134,15 @@ def _start(data: History, member: Member, date: object) -> float:
 
 def section(found: Aligned, by: str) -> Section:
     shown, days = found.releases[-_SHOWN:], plural(np.floor(found.age), "day")
-    header = ["", "start", "bugs before", f"new in {days}", "open then", "new so far", "open now"]
+    header = [
+        "",
+        "start",
+        "bugs before",
+        f"new in {days}",
+        "open by then",
+        "new so far",
+        "open now",
+    ]
     rows = [
         [named(each.group), each.start, each.before, each.found, each.open, each.found_now, each.open_now]
         for each in shown

@@ -45,7 +45,9 @@ def grounds(found: Findings, with_curves: bool) -> tuple[list[str], list[str], l
 def answer_table(found: Findings, with_curves: bool = True) -> Table:
     answers, counter = (found.answers, found.counter) if with_curves else (found.forecasts, None)
     past = found.track_record
-    notes = [wording.record(found.data, past, found.backlog_record)] if past else []
+    notes = (
+        [wording.record(found.data, past, found.backlog_record)] if past and past.horizon else []
+    )
     return wording.answer_table(
         found.data, found.questions, answers, counter, found.intensity_limit, found.backlog, notes
     )

@@ -25,6 +25,8 @@ class FaultsLeft(NamedTuple):
 
 def may_have_upper_limit(outlook: Outlook, data: History) -> bool:
     """Whether the outlook allows one. No curve need be fitted to know that."""
+    if data.start_date and not data.one_release:  # a project that goes on has no total
+        return False
     seen = data.failures
     return seen >= FEWEST and bool(outlook.failures(data.end).quantile(0.975) <= NEARLY_DONE * seen)
 

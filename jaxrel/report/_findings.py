@@ -28,7 +28,7 @@ from jaxrel.report import _wording as wording
 from jaxrel.report._advice import CHANCES, Advice, oldest_open, pace_needed
 from jaxrel.report._backlog import BacklogFindings, findings, wait_for
 from jaxrel.report._faults_left import FaultsLeft, faults_left, may_have_upper_limit
-from jaxrel.report._gate import Evidence, Gate, Limits, Weighed, limits_met
+from jaxrel.report._gate import Evidence, Gate, Limits, Weighed, if_burst_lasts, limits_met
 from jaxrel.report._headline import Headline, headline
 from jaxrel.report._weekly import Weekly, Wishes, weekly
 from jaxrel.report._wording import Questions
@@ -177,6 +177,13 @@ class Findings:
         target, limit = self.questions.target, self.intensity_limit
         return target is not None and (limit or 0) > target and self.headline.is_falling
 
+    @property
+    def burst_decides(self) -> bool:
+        """Whether the backlog's limit is met by the forecast, and yet missed if a fresh burst lasts."""
+        chance = self.backlog and self.backlog.probability
+        is_likely = (chance or 0) >= self.questions.level
+        return is_likely and self.trend.burst is not None and "backlog" not in self.met
+
     @cached_property
     def advice(self) -> Advice | None:
         if not self.gate:
@@ -184,8 +191,11 @@ class Findings:
         (target, most, _, level), waits, pace = self._limits, {}, None
         if self._bugs and self.backlog and most is not None:
             release = self.backlog.horizon
-            waits["backlog"] = [wait_for(self._bugs, most, chance, release) for chance in CHANCES]
-            pace = None if "backlog" in self.met else pace_needed(self._bugs, most, release, level)
+            if not self.burst_decides:
+                waits["backlog"] = [wait_for(self._bugs, most, each, release) for each in CHANCES]
+            if "backlog" not in self.met:
+                judged = if_burst_lasts(self._bugs, self.core, self.data, release)
+                pace = pace_needed(judged, most, release, level)
         if target is not None and self.target_has_date:
             waits["target"] = self.outlook.time_to_intensity(target).quantile(CHANCES).tolist()
         return Advice(waits, pace, [] if self.gate.passed else oldest_open(self._evidence.given))
@@ -239,7 +249,8 @@ class Findings:
         if self.backlog:
             is_in_doubt = "backlog" in self.met and not self.backlog_met
             sentence = self.backlog.sentence(data, questions.level)
-            found["backlog"] = f"{sentence} But the data are in doubt." if is_in_doubt else sentence
+            sentence += " But the data are in doubt." * is_in_doubt
+            found["backlog"] = sentence + " But not if the burst goes on." * self.burst_decides
         return found
 
     @cached_property

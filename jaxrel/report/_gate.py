@@ -11,12 +11,13 @@ from jaxrel.data._corrections import corrected
 from jaxrel.data._doubts import NAMES, Correction, Doubt
 from jaxrel.data._histories import History, doubts_of
 from jaxrel.data._oddities import future_days, long_stretch
-from jaxrel.data._seasons import in_working_time
+from jaxrel.data._seasons import in_working_time, worked
 from jaxrel.evaluation._scan import p_below
 from jaxrel.evaluation._turns import fresh_burst
 from jaxrel.forecasting._answers import Answers
 from jaxrel.forecasting._backlog import Backlog
 from jaxrel.forecasting._outlook import answers_of, forecast
+from jaxrel.forecasting._track_record import seen_by
 
 # The exact test is blind to a fall that goes on. The outlook may decide alone where it leaves only
 # this share of the risk allowed, which adds little to the passes at a constant rate.
@@ -125,24 +126,33 @@ def limits_met(
         met.add("target")
     if limits.max_open is not None:
         ahead = float(core.one_each("release_date", limits.release)[0])
-        if (backlog or Backlog(core)).probability(limits.max_open, ahead) >= limits.level:
+        judged = if_burst_lasts(backlog or Backlog(core), core, data, ahead)
+        if judged.probability(limits.max_open, ahead) >= limits.level:
             met.add("backlog")
     return met
+
+
+def if_burst_lasts(backlog: Backlog, core: Answers, data: History, ahead: float) -> Backlog:
+    """The outlook expects a fresh burst to die away, but it may be the start of a new release."""
+    rate = _burst_rate(in_working_time(data)[0])
+    if not (rate and ahead):
+        return backlog
+    lasting = rate * worked(core.forecast.seasons, np.array([ahead]))[0]
+    return backlog.what_if(new_bugs=max(lasting / core.failures(np.array([ahead])).mean, 1.0))
 
 
 def _is_within(core: Answers, data: History, target: float, level: float) -> bool:
     """The outlook expects some decline, so alone it would pass too many logs that have none."""
     chance, risk = float(core.intensity().cdf(target)), 1 - level
     working, _ = in_working_time(data)
-    if chance < level or _bursts_above(working, target):
+    if chance < level or _burst_rate(working) > target:
         return False
     return 1 - chance <= _SHARE_OF_RISK * risk or p_below(working, target) <= risk
 
 
-def _bursts_above(data: History, target: float) -> bool:
-    with np.errstate(all="ignore"):
-        since = fresh_burst(data)
+def _burst_rate(data: History) -> float:
+    """That of a fresh burst, or 0 if there is none."""
+    since = fresh_burst(data)
     if since is None:
-        return False
-    before = np.append(0, data.cumulative)[np.searchsorted(data.times, since, side="right")]
-    return bool(data.failures - before > target * (data.end - since))
+        return 0.0
+    return float(data.failures - seen_by(data, np.array(since))) / (data.end - since)

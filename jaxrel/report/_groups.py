@@ -72,18 +72,19 @@ def section(
     title, shown = f"By {by}, riskiest first", found[:SHOWN]
     if not found:
         return Section("groups", title, ["There is no bug, and so no group."])
+    # What the groups are ranked by comes first, as a phone shows only the first columns.
     columns: dict[str, Sequence[float | str | None]] = {
-        "bugs": [group.failures for group in shown],
+        "open now": [group.open_now for group in shown],
+        "open then": [data.bugs and ranged(group.open_then) for group in shown],
+        "to come": [ranged(group.failures_in_horizon) for group in shown],
         "opened": [group.opened for group in shown],
         "closed": [group.closed for group in shown],
-        "open now": [group.open_now for group in shown],
-        "to come": [ranged(group.failures_in_horizon) for group in shown],
+        "in all": [group.failures for group in shown],
     }
+    columns = {name: cells for name, cells in columns.items() if cells[0] is not None}
     meaning = f'"To come" are the new bugs {words.within(data, horizon)}'
     if data.bugs:
-        columns["open then"] = [ranged(group.open_then) for group in shown]
         meaning += f', and "open then" is on {words.when(data, data.end + release)}'
-    columns = {name: cells for name, cells in columns.items() if cells[0] is not None}
     names = [named(group.group) + " *" * group.is_guess for group in shown]
     notes = [
         f"{meaning}: medians, with {100 * level:g}% intervals. Each group is forecast alone, so they "

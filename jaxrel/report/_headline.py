@@ -1,6 +1,6 @@
 """The report's first sentence: which way the failure rate is going now, and what it is.
 
-A test over the whole log lags behind a turn, so the latest half and quarter are tested too. A rise or
+A test over the whole log lags behind a turn, so its latest stretches are tested too. A rise or
 a fall is claimed for the present only if the outlook's rate lies on that side of the recent average.
 """
 
@@ -13,7 +13,7 @@ from jaxrel.data import _words as words
 from jaxrel.data._histories import History
 from jaxrel.data._seasons import in_working_time
 from jaxrel.evaluation._trend import Trend, is_falling
-from jaxrel.evaluation._turns import latest_half, recent_trend
+from jaxrel.evaluation._turns import latest_rate, recent_trend
 
 
 class Headline(NamedTuple):
@@ -36,7 +36,8 @@ def headline(data: History, trend: Trend, rate: float) -> Headline:
         if not fell:
             return Headline(f"Failures have lately become rarer: {then}", True)
     elif trend.burst is None:
-        is_lower = rate < latest_half(working)
+        # The last quarter may hold few failures, so only a rate far above its own counts.
+        is_lower = rate < min(latest_rate(working, 0.5), 2 * latest_rate(working, 0.25, more=2))
         if fell and not is_lower:
             return Headline(
                 f"The failure rate fell earlier, but is not falling now. It is {now}.", False

@@ -74,6 +74,8 @@ def time_of(given: object, data: History) -> float:
         first, last = (words.when(data, each) for each in (data.start, data.end))
         raise JaxrelError(
             f"since is {given}, but must lie within the log, which runs from {first} to {last}, and before its end."
+            + " If the export is later than its last change, give --end today."
+            * bool(data.start_date and not is_inside)
         )
     return float(time)
 
@@ -117,28 +119,28 @@ def section(found: Since, data: History, limits: dict[str, str]) -> Section:
             f"{_against(now, *found.expected_open[1:])}."
         )
     for limit, name in limits.items():
-        sentences.append(f"{name}: {_movement(found.moved[limit], data, found.time - data.end)}")
+        sentences.append(
+            f"A 50% chance of {name.lower()} {_movement(found.moved[limit], data, found.time - data.end)}"
+        )
     return Section("since", f"Since {words.when(data, found.time)}", sentences)
 
 
 def _against(came: int, low: float, high: float) -> str:
-    side = "above" if came > high else "below" if came < low else "within"
-    return f"{side} the {span(low, high)} forecast then"
+    side = "more than" if came > high else "fewer than" if came < low else "as"
+    return f"{side} was forecast then ({span(low, high)})"
 
 
 def _movement(moved: Moved, data: History, cut: float) -> str:
-    def said(wait: float, today: float, tense: str) -> str:
+    def said(wait: float, today: float) -> str:
         if wait == np.inf:
-            return f"{tense} out of reach"
-        if wait <= today + 1e-9:
-            return f"{tense} likely met already"
-        return f"{tense} likely from {words.when(data, data.end + wait)}"
+            return "out of reach"
+        return "at hand" if wait <= today + 1e-9 else f"due by {words.when(data, data.end + wait)}"
 
-    then, now = said(moved.then, cut, "was"), said(moved.now, 0.0, "is")
-    if then.removeprefix("was") == now.removeprefix("is"):
-        return f"it {now}, as it was then."
-    if "from" in then and "from" in now:
+    then, now = said(moved.then, cut), said(moved.now, 0.0)
+    if then == now:
+        return f"is {now}, as it was then."
+    if then.startswith("due") and now.startswith("due"):
         shift = abs(moved.now - moved.then)
         amount = words.amount(data, max(round(shift), 1) if data.start_date else shift)
         now += f", {amount} {'later' if moved.now > moved.then else 'earlier'}"
-    return f"it {then}, and now it {now}."
+    return f"was {then}, and is now {now}."

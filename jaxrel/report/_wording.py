@@ -82,7 +82,8 @@ def target_in_doubt(data: History, questions: Questions) -> str:
 
 
 def _goal(data: History, questions: Questions) -> str:
-    return f"The target of {number(questions.target)} {words.rate_name(data)}"
+    rate = words.rate_name(data).replace("failures", "failure", questions.target == 1)
+    return f"The target of {number(questions.target)} {rate}"
 
 
 def record(data: History, past: TrackRecord, of_backlog: TrackRecord | None) -> str:

@@ -89,6 +89,11 @@ def test_a_mass_closing_is_not_the_teams_pace():
     assert "mass closings" in swept.warnings[0] and not kept.warnings
 
 
+def test_a_short_log_is_warned_of():
+    [warning] = jr.forecast(read(export(*queue(5, 15, 21), 21), 21)).backlog().warnings
+    assert "older bugs" in warning
+
+
 def test_closing_dates_are_read_with_their_faults_named(tmp_path):
     text = """Key,Status,Created,Closed Date
 a,Closed,2024-01-01 10:00,2024-01-03 10:00

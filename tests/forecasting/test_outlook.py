@@ -130,6 +130,7 @@ def test_a_batch_equals_its_single_outlooks_and_a_bad_series_gets_a_message(sys1
     limits = many.failures([5, 20]).quantile([0.1, 0.5, 0.9])
     assert limits.shape == (6, 2, 3)
     for row, data in enumerate(good.values()):
+        assert many[list(good)[row]].data == data
         assert (limits[row] == jr.forecast(data).failures([5, 20]).quantile([0.1, 0.5, 0.9])).all()
         assert many[row].intensity().mean == pytest.approx(jr.forecast(data).intensity().mean)
     table = many.to_frame(5, mission=1, target=0.1)

@@ -69,6 +69,9 @@ def test_the_next_gap_spans_the_weekend():
 
 def test_a_log_without_a_pattern_or_a_calendar_keeps_its_clock(sys1):
     assert seasons_of(sys1) is None
+    dated = jr.FailureCounts([9, 9, 9, 9, 9, 0, 0] * 4)
+    for dated.start_date in (MONDAY.date(), MONDAY.tz_localize("UTC")):
+        assert jr.forecast(dated).failures(5).mean == pytest.approx(45, rel=0.15)
     found = []
     for seed in range(100):
         days = np.sort(np.random.default_rng(seed).exponential(300, 500))

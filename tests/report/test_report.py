@@ -1,3 +1,4 @@
+import datetime
 import json
 import re
 
@@ -71,6 +72,11 @@ def test_a_steady_rate_seldom_has_a_peak_or_a_burst():
 def test_faults_have_an_upper_limit_only_when_few_can_be_left(sys1):
     for data in (jr.FailureTimes([1, 2], end=40), sys1, declining(0, found=0.6)):
         assert jr.assess(data, models=FEW).answers["remaining_faults"].high == np.inf
+    dated = declining(1, found=0.995)
+    dated.start_date = datetime.datetime(2020, 1, 1)
+    for dated.one_release in (False, True):
+        limit = jr.assess(dated, models=FEW).answers["remaining_faults"].high
+        assert np.isfinite(limit) == dated.one_release
     logs = [declining(seed) for seed in range(9)]
     limits = np.array([jr.assess(log, models=FEW).answers["remaining_faults"].high for log in logs])
     assert np.isfinite(limits).sum() >= 6

@@ -55,7 +55,8 @@ def check(report):
         assert is_met or (backlog["open_then"]["high"] > backlog["max_open"])
         assert not is_met or backlog["open_then"]["estimate"] <= backlog["max_open"]
         assert is_met or float(found["advice"]["pace_needed"]) > 1
-        for each in dates["backlog"]:
+        assert (is_met and not report.backlog_met) == ("But " in text)
+        for each in dates.get("backlog", []):
             assert (float(each["wait"]) <= backlog["horizon"]) == (
                 backlog["probability"] >= each["probability"]
             )

@@ -1,5 +1,6 @@
 """Groups, releases, changes and advice, against pandas on the same export."""
 
+import io
 import json
 import pickle
 
@@ -143,6 +144,7 @@ def test_the_advice_is_borne_out_and_a_scenario_never_opens_the_gate(bugs, rows,
         (["--by", "Issue key", "--align"], "No group has 10 bugs"),
         (["--by", VERSION, "--by", "Component", "--align"], "one column"),
         (["--align"], "--by"),
+        (["--by", VERSION, "--align", "--start", "2026-01-01"], "leave out --start"),
         (["--since", "2020-01-01"], "runs from 2025-06-03 to 2026-05-24"),
         (["--since", "2026-05-24"], "before its end"),
         (["--since", "Monday"], "not a date"),
@@ -154,6 +156,27 @@ def test_the_advice_is_borne_out_and_a_scenario_never_opens_the_gate(bugs, rows,
 def test_bad_requests_are_refused(flags, said, capsys):
     assert main([*COMMAND, *flags]) == 1
     assert said in capsys.readouterr().err
+
+
+def test_a_limit_must_hold_even_if_a_fresh_burst_goes_on():
+    """Half a bug a day for a year, and then four a day. Each stays open for 15 days, on average."""
+    random = np.random.default_rng(0)
+    opened = np.r_[random.uniform(0, 358, 180), random.uniform(358, 365, 28)]
+    days = {"Created": opened, "Resolved": opened + random.exponential(15, len(opened))}
+    frame = pd.DataFrame(days).where(lambda table: table < 365).apply(pd.to_timedelta, unit="D")
+    bugs = jr.read(frame + pd.Timestamp("2025-01-01"), end="2025-12-31")
+    most = int(jr.forecast(bugs).open_bugs(60).quantile(0.8))
+    report = jr.assess(bugs, horizon=60, max_open=most, level=0.8, models=["poisson"])
+    assert most < 4 * 15 and "burst goes on" in report.gate.reasons[0]
+    assert report.to_dict()["advice"]["pace_needed"] > 1
+    assert jr.assess(bugs, horizon=60, max_open=200, level=0.8).gate.passed
+
+
+def test_a_comma_is_part_of_a_name_where_each_value_has_a_column(rows):
+    frame = rows[["Issue key", "Created"]].assign(a="API, public", b=["UI", ""] * 218)
+    frame.columns = ["Issue key", "Created", "Component/s", "Component/s"]
+    batch = jr.read_many(io.StringIO(frame.to_csv(index=False)), by="Component/s")
+    assert batch.labels.tolist() == ["API, public", "UI"]
 
 
 def test_what_needs_an_export_says_so(sys1):
