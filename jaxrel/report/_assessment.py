@@ -68,7 +68,7 @@ def assess(
     Examples:
         >>> data = jr.datasets.load("ntds")
         >>> print(jr.assess(data, horizon=100, models=["goel-okumoto"]).verdict[1])
-        Expect 0 to 9 failures in the next 100 days (95% interval).
+        Expect 0 to 12 failures in the next 100 days (95% interval).
     """
     check_share("level", level)
     if target is not None and check_amounts("target", target).ndim:

@@ -82,7 +82,7 @@ def target_in_doubt(data: History, questions: Questions) -> str:
 
 
 def _goal(data: History, questions: Questions) -> str:
-    rate = words.rate_name(data).replace("failures", "failure", questions.target == 1)
+    rate = words.rate_name(data).replace("failures", "failure", int(questions.target == 1))
     return f"The target of {number(questions.target)} {rate}"
 
 
