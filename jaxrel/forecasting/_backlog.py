@@ -251,7 +251,9 @@ class Backlog(Tabular):
         draw_fan(ax, clock(data, data.end + ahead), self.open_bugs(ahead), level)
         if max_open is not None:
             ax.axhline(max_open, color=LIMIT, ls=":", label="limit")
-        ax.set_ylim(bottom=0)
+        low, high = ax.get_ylim()
+        if low < high / 2:  # a large backlog moves little, and its fan would be a sliver
+            ax.set_ylim(bottom=0)
         return finish(ax, time_label(data, ax), "open bugs")
 
     def _table(self) -> Table:

@@ -197,7 +197,8 @@ class Findings:
                 judged = if_burst_lasts(self._bugs, self.core, self.data, release)
                 pace = pace_needed(judged, most, release, level)
         if target is not None and self.target_has_date:
-            waits["target"] = self.outlook.time_to_intensity(target).quantile(CHANCES).tolist()
+            found = self.outlook.time_to_intensity(target).quantile(CHANCES)
+            waits["target"] = [wording.in_reach(self.data, wait) for wait in found]
         return Advice(waits, pace, [] if self.gate.passed else oldest_open(self._evidence.given))
 
     @cached_property

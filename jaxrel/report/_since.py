@@ -19,6 +19,7 @@ from jaxrel.reading._moments import end_of
 from jaxrel.report._backlog import plain, wait_for
 from jaxrel.report._gate import Limits
 from jaxrel.report._section import Section
+from jaxrel.report._wording import in_reach
 
 
 class Moved(NamedTuple):
@@ -93,7 +94,7 @@ def since(
         waits = (
             each.time_to_intensity(np.array(limits.target)).quantile(0.5) for each in (then, now)
         )
-        moved["target"] = Moved(float(next(waits)) - passed, float(next(waits)))
+        moved["target"] = Moved(in_reach(data, next(waits) - passed), in_reach(data, next(waits)))
     if not (backlog and data.bugs):
         return Since(time, opened, expected, None, None, None, moved)
     earlier, release = Backlog(then), float(now.one_each("release_date", limits.release)[0])

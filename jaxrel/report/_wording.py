@@ -9,6 +9,7 @@ from jaxrel._text import Table, number, plural, span
 from jaxrel.data import _words as words
 from jaxrel.data._histories import History
 from jaxrel.evaluation._trend import Trend
+from jaxrel.forecasting._answers import TESTED
 from jaxrel.forecasting._track_record import TrackRecord
 from jaxrel.report._backlog import BacklogFindings
 from jaxrel.results._fit import Fit
@@ -50,7 +51,10 @@ def target(
 ) -> str:  # fmt: skip
     """``limit`` is the intensity's one-sided upper limit, which is what decides."""
     goal = _goal(data, questions)
-    sure, wait = f"{100 * questions.level:g}% confidence", answers["time_to_target"].estimate
+    sure, wait = (
+        f"{100 * questions.level:g}% confidence",
+        in_reach(data, answers["time_to_target"].estimate),
+    )
     if met:
         return f"{goal} is met: with {sure}, the rate is at most {_beside(limit, questions)}."
     if trend.burst is not None:
@@ -66,6 +70,11 @@ def target(
     if not is_falling:
         return f"{goal} is not met, and without clear growth no date for it can be trusted."
     return f"{goal} is not met; there is an even chance of reaching it {words.within(data, wait)}."
+
+
+def in_reach(data: History, wait: float) -> float:
+    """A wait for the target, or infinity if it is longer than forecasts have been tested for."""
+    return float(wait) if wait <= TESTED * data.end else np.inf
 
 
 def _beside(limit: float, questions: Questions) -> str:
