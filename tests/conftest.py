@@ -14,7 +14,14 @@ hypothesis.settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--whole", action="store_true", help="run every cell of the matrix test")
+    parser.addoption(
+        "--whole", action="store_true", help="run every cell of the matrix, and the long studies"
+    )
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("whole") and not item.config.getoption("--whole"):
+        pytest.skip("it is a long study, which --whole runs")
 
 
 def pytest_configure(config):

@@ -48,4 +48,4 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: pip install -e ".[dev]" && pytest -n auto --whole tests/test_matrix.py tests/estimation/test_routes.py
+      - run: pip install -e ".[dev]" && pytest -n auto --whole

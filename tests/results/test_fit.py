@@ -113,7 +113,10 @@ def test_littlewood_against_the_nested_profile_and_the_known_study():
 @pytest.mark.parametrize(
     ("faults", "runs", "known"),
     # The paper has 0.13 for the first decay, but 6,000 runs by SciPy alone give 0.161 ± 0.004.
-    [(1000, 1000, [0.011, 0.008, 0.161]), (10_000, 300, [0.0008, 0.0008, 0.014])],
+    [
+        (1000, 1000, [0.011, 0.008, 0.161]),
+        pytest.param(10_000, 300, [0.0008, 0.0008, 0.014], marks=pytest.mark.whole),
+    ],
 )
 def test_littlewoods_mean_squared_errors(faults, runs, known):
     truth = {"faults": faults, "rate": 1, "decay": 1}
