@@ -74,7 +74,7 @@ def assess(
     if target is not None and check_amounts("target", target).ndim:
         raise JaxrelError("Give one target here, not an array.")
     most = None if max_open is None else check_whole("max_open", max_open, 0)
-    limits = Limits(target, most, release_date, level)
+    limits = Limits(None if target is None else float(target), most, release_date, float(level))
     vouched = [vouch] if isinstance(vouch, str) else vouch
     wishes = Wishes(by, align, since, pace, new_bugs)
     return Report(Findings(as_history(data), horizon, mission, limits, models, vouched, wishes))

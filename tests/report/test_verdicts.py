@@ -93,7 +93,7 @@ def test_verdicts_on_cuts_of_real_logs(name):
 def test_verdicts_on_cuts_of_a_tracker(end):
     bugs = jr.read("examples/shop.csv", where="Issue Type=Bug", end=end)
     now = np.isinf(bugs.bugs.closed).sum()
-    for most, level in ((now // 2, 0.95), (now + 2, 0.8)):
+    for most, level in ((now // 2, 0.95), (now + 2, np.float64(0.8))):
         check(
             jr.assess(
                 bugs, target=1.0, max_open=most, horizon=45, level=level, models=["goel-okumoto"]
