@@ -24,6 +24,7 @@ import pandas as pd
 
 import jaxrel as jr
 from jaxrel.data._bugs import Bugs
+from jaxrel.data._histories import seen_by
 
 DAY = pd.Timedelta(days=1)
 HORIZONS = [2, 7, 14, 30, 30, 30, 60, 120, 120, 120, 240, 365]  # days, drawn from for learning
@@ -41,10 +42,6 @@ class Cut(NamedTuple):
     ever_after: float
     scored: bool  # the others are only learned from
     open_then: float = np.nan  # for a tracker that has its open bugs and closing dates
-
-
-def seen_by(data, time):
-    return np.append(0, data.cumulative)[np.searchsorted(data.times, time * (1 + 1e-12), "right")]
 
 
 def cut_at(log, end: float, horizon: float, names: tuple[str, str, str], scored: bool) -> Cut:

@@ -7,8 +7,10 @@ import itertools
 
 import numpy as np
 import scoring
-from cuts import Cut, seen_by
+from cuts import Cut
 from scipy import stats
+
+from jaxrel.data._histories import seen_by
 
 CONTEXT = 512  # steps of the past that Chronos-2 is given
 

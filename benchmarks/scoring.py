@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from cuts import Cut, seen_by
+from cuts import Cut
 from scipy import stats
+
+from jaxrel.data._histories import seen_by
 
 PROBABILITIES = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 

@@ -163,9 +163,8 @@ def _fit_columns(estimator: ModelPredictor, series: Batch, cluster: object) -> P
 def _forecast_columns(series: Batch, cluster: object, arguments: Namespace) -> Piece:
     core = answers_of(forecast(series, cluster=cluster))
     horizon = core.horizon(arguments.horizon)
-    if (
-        arguments.horizon is None and horizon.any()
-    ):  # the first part of a table sets it for the rest
+    # The first part of a table sets the default for the rest.
+    if arguments.horizon is None and horizon.any():
         arguments.horizon = float(horizon.max())
     mission = None if arguments.mission is None else core.one_each("mission", arguments.mission)
     if warning := core.too_far("horizon", horizon):

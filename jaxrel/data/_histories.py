@@ -353,6 +353,15 @@ def up_to_now(history: History) -> History:
     return continued if (end, size) == (history.end, len(history)) else history
 
 
+def rows_by(data: History, times: np.ndarray) -> np.ndarray:
+    """How many rows have ended by each of some times, allowing for rounding error in those."""
+    return np.searchsorted(data.times, times * (1 + 1e-12), side="right")
+
+
+def seen_by(data: History, times: np.ndarray) -> np.ndarray:
+    return np.append(0.0, data.cumulative)[rows_by(data, times)]
+
+
 def day_of(data: History, time: float) -> datetime.date | None:
     """The day that a time falls in or ends. None without a calendar, or beyond the year 9999."""
     if data.start_date is None:

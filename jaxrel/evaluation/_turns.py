@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel._typing import Floats
-from jaxrel.data._histories import History
+from jaxrel.data._histories import History, rows_by, seen_by
 
 _SPLITS = 40
 _INDEPENDENT_SPLITS = 5  # about what those overlapping tests amount to, for Bonferroni's correction
@@ -93,10 +93,9 @@ def recent_trend(data: History) -> Recent | None:
         needed = NormalDist().inv_cdf((1 + level) / 2)
         late, length = data.times > since, data.end - since
         cuts = np.unique(_snapped(data, np.linspace(since, data.end, _SPLITS + 1)))
-        running = np.append(0.0, data.cumulative)[np.searchsorted(data.times, cuts, "right")]
         count = found[late].sum()
         excess = found[late] @ (places[late] - since - length / 2)
-        variance = count / 12 * _dispersion(np.diff(running), np.diff(cuts))
+        variance = count / 12 * _dispersion(np.diff(seen_by(data, cuts)), np.diff(cuts))
         if abs(excess) / length > needed * np.sqrt(variance) > 0:
             return Recent(float(since), float(count / length), int(np.sign(excess)))
     return None
@@ -105,8 +104,7 @@ def recent_trend(data: History) -> Recent | None:
 def latest_rate(data: History, share: float, more: float = 0) -> float:
     """The average rate in this last share of the log, had it so many ``more`` failures."""
     [since] = _snapped(data, np.array([data.end * (1 - share)]))
-    before = np.append(0.0, data.cumulative)[np.searchsorted(data.times, since, "right")]
-    return float((data.failures - before + more) / (data.end - since))
+    return float((data.failures - seen_by(data, since) + more) / (data.end - since))
 
 
 def _places(data: History) -> tuple[Floats, Floats]:
@@ -122,4 +120,4 @@ def _snapped(data: History, times: Floats) -> Floats:
     """For counts, the interval ends at or before some times."""
     if data.counts is None:
         return times
-    return np.append(0.0, data.times)[np.searchsorted(data.times, times * (1 + 1e-12), "right")]
+    return np.append(0.0, data.times)[rows_by(data, times)]

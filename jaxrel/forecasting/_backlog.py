@@ -120,9 +120,7 @@ class Backlog(Tabular):
         """
         factors = []
         for name, given in (("pace", pace), ("new_bugs", new_bugs)):
-            factors.append(
-                check_amounts(name, int(given) if isinstance(given, bool | np.bool_) else given)
-            )
+            factors.append(check_amounts(name, given))
             if factors[-1].ndim:
                 raise JaxrelError(f"Give one number for {name} here, not an array.")
         other = object.__new__(Backlog)

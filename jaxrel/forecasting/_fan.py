@@ -25,7 +25,7 @@ from jaxrel.data._axes import (
     time_label,
 )
 from jaxrel.data._durations import calendar_unit
-from jaxrel.data._histories import History, history_at
+from jaxrel.data._histories import History, history_at, rows_by
 from jaxrel.forecasting._answers import Answers
 from jaxrel.forecasting._distributions import Distribution, Rate
 from jaxrel.forecasting._track_record import TrackRecord
@@ -63,7 +63,7 @@ def rate_fan(
         # Whole weeks, so that no stretch has more weekends than another.
         step = week * np.ceil((edges[1] - edges[0]) / week)
         edges = np.arange(data.end, edges[0], -step)[::-1]
-    rows = np.searchsorted(data.times, edges * (1 + 1e-12), side="right") * (edges > 0)
+    rows = rows_by(data, edges) * (edges > 0)
     if data.counts is not None:
         rows = np.unique(rows)
         edges = np.append(0.0, data.times)[rows]

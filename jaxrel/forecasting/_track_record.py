@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrel._text import Table, Tabular, number
 from jaxrel._typing import Floats
-from jaxrel.data._histories import History, flat_of
+from jaxrel.data._histories import History, flat_of, rows_by, seen_by
 from jaxrel.forecasting._forecasters import Forecaster, expected
 
 _CUTS = 20
@@ -86,11 +86,3 @@ def past_cuts(data: History, horizon: float) -> tuple[float, Floats, Floats]:
         cuts, stops = times[rows], times[np.maximum(rows_by(data, times[rows] + horizon), rows + 1)]
     kept = (seen_by(data, cuts) >= _FEWEST) & (horizon > 0)
     return horizon, cuts[kept], stops[kept]
-
-
-def rows_by(data: History, times: Floats) -> np.ndarray:
-    return np.searchsorted(data.times, times * (1 + 1e-12), side="right")
-
-
-def seen_by(data: History, times: Floats) -> Floats:
-    return np.append(0.0, data.cumulative)[rows_by(data, times)]

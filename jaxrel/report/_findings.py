@@ -71,7 +71,7 @@ class Findings:
             each is not None
             for each in (limits.release, limits.max_open, wishes.pace, wishes.new_bugs)
         )
-        self._bugs = Backlog(self.core) if needs_backlog or self.data.bugs else None
+        self._bugs = self.queue if needs_backlog or self.data.bugs else None
         release = next(when for when in (limits.release, horizon, ahead) if when is not None)
         self._limits = limits._replace(release=release)
         self._predictors = None if models is None else by_name(models)
@@ -108,6 +108,11 @@ class Findings:
     @property
     def core(self) -> Answers:
         return answers_of(self.outlook)
+
+    @cached_property
+    def queue(self) -> Backlog:
+        """The fitted backlog. The data must have closing dates."""
+        return Backlog(self.core)
 
     @cached_property
     def trend(self) -> Trend:

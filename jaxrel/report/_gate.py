@@ -9,7 +9,7 @@ from jaxrel._errors import JaxrelError, check_choice
 from jaxrel.data._bugs import ONLY_CLOSED
 from jaxrel.data._corrections import corrected
 from jaxrel.data._doubts import NAMES, Correction, Doubt
-from jaxrel.data._histories import History, doubts_of
+from jaxrel.data._histories import History, doubts_of, seen_by
 from jaxrel.data._oddities import future_days, long_stretch
 from jaxrel.data._seasons import in_working_time, worked
 from jaxrel.evaluation._scan import p_below
@@ -17,7 +17,6 @@ from jaxrel.evaluation._turns import fresh_burst
 from jaxrel.forecasting._answers import Answers
 from jaxrel.forecasting._backlog import Backlog
 from jaxrel.forecasting._outlook import answers_of, forecast
-from jaxrel.forecasting._track_record import seen_by
 
 # The exact test is blind to a fall that goes on. The outlook may decide alone where it leaves only
 # this share of the risk allowed, which adds little to the passes at a constant rate.

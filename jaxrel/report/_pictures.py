@@ -14,7 +14,6 @@ import numpy as np
 from jaxrel.data._axes import FIT, LIMIT, MISS, clock, finish, time_label
 from jaxrel.data._bugs import Bugs
 from jaxrel.data._histories import History
-from jaxrel.forecasting._backlog import Backlog
 from jaxrel.forecasting._fan import draw_record, fan, rate_fan, shown_from
 from jaxrel.report import _aligned
 from jaxrel.report import _plots as plots
@@ -45,7 +44,7 @@ def pictures(found: Findings) -> dict[str, list[Picture]]:
         ahead = max(_BEYOND * backlog.horizon, 7.0)
 
         def open_bugs(ax: Axes) -> None:
-            Backlog(core).plot(ahead, backlog.max_open, level, ax)
+            found.queue.plot(ahead, backlog.max_open, level, ax)
             ax.axvline(
                 clock(data, [data.end + backlog.horizon])[0], color=MISS, lw=1, label="release"
             )

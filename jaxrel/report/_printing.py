@@ -77,34 +77,30 @@ def values(found: Findings) -> dict[str, object]:
     horizon, mission, target, level = found.questions
     trend_keys = ("verdict", "laplace", "p_value", "peak", "burst")
     weekly, advice = found.weekly, found.advice
-    document = strict(
-        {
-            "source": contents.source(found),
-            "failures": found.failures,
-            "end": data.end,
-            "unit": data.unit,
-            "start_date": data.start_date and data.start_date.isoformat(),
-            "level": level,
-            "horizon": horizon,
-            "mission": mission,
-            "target": target,
-            "trend": {key: getattr(found.trend, key) for key in trend_keys},
-            "model": best and getattr(best, "model", Ensemble).name,
-            "faults_model": found.counter and found.counter.model.name,
-            "answers": {name: answer._asdict() for name, answer in found.answers.items()},
-            "track_record": _tally(record),
-            "target_met": found.target_met,
-            "target_probability": found.target_probability,
-            "backlog": found.backlog and found.backlog.to_dict(data),
-            "gate": found.gate and found.gate._asdict(),
-            "doubts": found.doubts,
-            "covariates": found.selection and list(found.selection.covariates),
-            "verdict": found.verdict,
-            "warnings": found.warnings,
-            "models": ranking(found.comparison),
-        }
-    )
-    later = {
+    document = {
+        "source": contents.source(found),
+        "failures": found.failures,
+        "end": data.end,
+        "unit": data.unit,
+        "start_date": data.start_date and data.start_date.isoformat(),
+        "level": level,
+        "horizon": horizon,
+        "mission": mission,
+        "target": target,
+        "trend": {key: getattr(found.trend, key) for key in trend_keys},
+        "model": best and getattr(best, "model", Ensemble).name,
+        "faults_model": found.counter and found.counter.model.name,
+        "answers": {name: answer._asdict() for name, answer in found.answers.items()},
+        "track_record": _tally(record),
+        "target_met": found.target_met,
+        "target_probability": found.target_probability,
+        "backlog": found.backlog and found.backlog.to_dict(data),
+        "gate": found.gate and found.gate._asdict(),
+        "doubts": found.doubts,
+        "covariates": found.selection and list(found.selection.covariates),
+        "verdict": found.verdict,
+        "warnings": found.warnings,
+        "models": ranking(found.comparison),
         "file": found.subject.file,
         "filters": found.subject.filters,
         "as_of": words.iso_day(data, 0.0),
@@ -116,7 +112,7 @@ def values(found: Findings) -> dict[str, object]:
         "groups": weekly.groups,
         "aligned": weekly.aligned and weekly.aligned.to_dict(),
     }
-    return document | strict(_with_names(later))
+    return strict(_with_names(document))
 
 
 def _tally(record: TrackRecord | None) -> dict[str, object] | None:

@@ -10,11 +10,10 @@ from jaxrel._interval import Interval
 from jaxrel._text import plural, span
 from jaxrel.data import _words as words
 from jaxrel.data._durations import calendar_unit
-from jaxrel.data._histories import History, flat_of, history_at
+from jaxrel.data._histories import History, flat_of, history_at, rows_by, seen_by
 from jaxrel.forecasting._answers import Answers
 from jaxrel.forecasting._backlog import Backlog
 from jaxrel.forecasting._outlook import answers_of, forecast
-from jaxrel.forecasting._track_record import rows_by, seen_by
 from jaxrel.reading._moments import end_of
 from jaxrel.report._backlog import plain, wait_for
 from jaxrel.report._gate import Limits
